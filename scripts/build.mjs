@@ -1,0 +1,30 @@
+// Compiles the source into dist/, file for file. With --types it adds the declarations, which take longer.
+import { execSync } from "node:child_process";
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { build } from "esbuild";
+
+/**
+ * Replaces a file in one step, and only if it changed, so that a build never disturbs a running program.
+ * @param {string} path
+ * @param {string} text
+ * @returns {void}
+ */
+function publish(path, text) {
+  if (existsSync(path) && readFileSync(path, "utf8") === text) return;
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(`${path}.${process.pid}`, text);
+  renameSync(`${path}.${process.pid}`, path);
+}
+
+const sources = ["shared", "client", "server", "simulations", "cli"]
+  .flatMap((folder) => readdirSync(folder, { recursive: true }).map((name) => join(folder, name)))
+  .filter((path) => path.endsWith(".ts") && !path.endsWith(".d.ts"));
+
+const compiled = await build({ entryPoints: sources, outdir: "dist", outbase: ".", target: "node20", write: false });
+for (const file of compiled.outputFiles) publish(file.path, file.text);
+
+const { studyJsonSchema } = await import("../dist/shared/studies/spec.js");
+publish("dist/study.schema.json", `${JSON.stringify(studyJsonSchema(), null, 2)}\n`);
+
+if (process.argv.includes("--types")) execSync("npx tsc --emitDeclarationOnly", { stdio: "inherit" });

@@ -1,0 +1,14 @@
+import { isObject } from "../../shared/guards.js";
+import type { Query } from "../../shared/studies/registry.js";
+import { thresholdResponder } from "./quantile.js";
+import { demand, type Responder, type UncheckedQuery } from "./responder.js";
+
+const responders: Record<Query["type"], (query: UncheckedQuery) => Responder> = {
+  threshold: thresholdResponder,
+};
+
+/** @throws SottoError with code "bad-query" for anything but a well-formed query of a known type. */
+export function responderFor(query: unknown): Responder {
+  demand(isObject(query) && typeof query.type === "string" && Object.hasOwn(responders, query.type), "type");
+  return responders[query.type as Query["type"]](query);
+}

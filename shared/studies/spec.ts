@@ -1,0 +1,19 @@
+import { z } from "zod";
+import { SottoError } from "../errors.js";
+import { explainIssues } from "./explain.js";
+import { type StudySpec, studySpec } from "./registry.js";
+
+/**
+ * Checks a spec and fills in its defaults.
+ * @param source Where it came from, such as a file name, for the message.
+ * @throws SottoError with code "bad-spec", naming the key and the fix.
+ */
+export function parseStudySpec(input: unknown, source: string = "The study spec"): StudySpec {
+  const parsed = studySpec.safeParse(input, { reportInput: true });
+  if (parsed.success) return parsed.data;
+  throw new SottoError("bad-spec", `${source}: ${explainIssues(parsed.error.issues, input, studyJsonSchema())}`);
+}
+
+export function studyJsonSchema(): z.core.JSONSchema.JSONSchema {
+  return { title: "Sotto study", ...z.toJSONSchema(studySpec, { io: "input" }) };
+}

@@ -1,0 +1,83 @@
+import { mixBits } from "../../shared/random/seeded.js";
+import type { QueryTerms } from "../../shared/studies/kind.js";
+import type { Query } from "../../shared/studies/registry.js";
+import type { ReportBatch, Round } from "../estimators/estimator.js";
+
+const SEATS_PER_WORD = 30; // keeps every word a small integer, for V8 and on disk
+
+export interface RoundSeatsSnapshot {
+  readonly round: Round<Query>;
+  readonly limit: number;
+  readonly answered: number;
+  readonly marks: number[];
+}
+
+/**
+ * Which query a seat answers. Each run of `queryCount` seats holds every query once, from a start that jumps about,
+ * so that no regular pattern in the order of arrival lines up with a query.
+ */
+export function queryIndexOf(seat: number, queryCount: number): number {
+  return (seat + (mixBits((seat / queryCount) | 0) >>> 16)) % queryCount;
+}
+
+/** The seats of one round: one bit each, which makes a resent report harmless without knowing who sent it. */
+export class RoundSeats {
+  readonly round: Round<Query>;
+  readonly terms: readonly QueryTerms[];
+  /** No seat from this one on has been issued. It is stored before any seat below it leaves. */
+  limit: number;
+  answered: number;
+  readonly #marks: number[];
+
+  constructor({ round, limit, answered, marks }: RoundSeatsSnapshot, terms: readonly QueryTerms[]) {
+    this.round = round;
+    this.terms = terms;
+    this.limit = limit;
+    this.answered = answered;
+    this.#marks = marks;
+  }
+
+  isAnswered(seat: number): boolean {
+    return ((this.#marks[(seat / SEATS_PER_WORD) | 0] ?? 0) & (1 << (seat % SEATS_PER_WORD))) !== 0;
+  }
+
+  /** Whether `values` holds, for each seat, a report that its query could have produced. */
+  fits(seats: readonly number[], values: readonly unknown[]): values is readonly number[] {
+    const { width } = this.terms[0];
+    if (values.length !== seats.length * width) return false;
+    return seats.every((seat, report) => {
+      const { levels } = this.terms[queryIndexOf(seat, this.terms.length)];
+      for (let index = report * width; index < (report + 1) * width; index++) {
+        const value = values[index] as number;
+        if (!(Number.isInteger(value) && value >= 0 && value < levels)) return false;
+      }
+      return true;
+    });
+  }
+
+  /** Marks the seats as answered, and returns the reports of those that were not already. */
+  admit(seats: readonly number[], values: readonly number[]): ReportBatch<Query> {
+    const { width } = this.terms[0];
+    const queryIndices: number[] = [];
+    // Stays undefined until the first repeat: most batches have none and need no copy.
+    let kept: number[] | undefined;
+    for (let report = 0; report < seats.length; report++) {
+      const seat = seats[report];
+      const word = (seat / SEATS_PER_WORD) | 0;
+      while (this.#marks.length <= word) this.#marks.push(0);
+      if (this.isAnswered(seat)) {
+        kept ??= values.slice(0, report * width);
+        continue;
+      }
+      this.#marks[word] |= 1 << (seat % SEATS_PER_WORD);
+      queryIndices.push(queryIndexOf(seat, this.terms.length));
+      kept?.push(...values.slice(report * width, (report + 1) * width));
+    }
+    this.answered += queryIndices.length;
+    return { round: this.round, queryIndices, values: kept ?? values };
+  }
+
+  snapshot(): RoundSeatsSnapshot {
+    return { round: this.round, limit: this.limit, answered: this.answered, marks: this.#marks };
+  }
+}

@@ -1,0 +1,93 @@
+import type { Options } from "csv-parse";
+import { parse } from "csv-parse/sync";
+import { looseName } from "./names.js";
+import type { MarkHabits } from "./number-column.js";
+import { possibleMarks } from "./numbers.js";
+
+export interface CsvLayout {
+  readonly delimiter: string;
+  /** How many lines lie above the header. */
+  readonly linesAbove: number;
+  readonly habits: MarkHabits;
+}
+
+interface Candidate {
+  readonly delimiter: string;
+  readonly linesAbove: number;
+  /** Compared in order; higher is better. */
+  readonly merits: readonly number[];
+}
+
+const DELIMITERS: readonly string[] = [",", ";", "\t", "|"];
+/** The delimiter of a file with one column, in which 1,5 is one cell. Decoded text never holds it. */
+const NO_DELIMITER: string = "\x01";
+const MAX_HEADER_LINE: number = 100;
+
+export function csvOptions(delimiter: string): Options {
+  return { delimiter, record_delimiter: "\n", trim: true, relax_quotes: true, relax_column_count: true };
+}
+
+/** Finds the delimiter and the header in the start of a file. The names that were asked for are the best clue. */
+export function findLayout(head: string, names: readonly string[]): CsvLayout {
+  const lines = head.split("\n", MAX_HEADER_LINE + 20);
+  const declared = /^"?sep=(.)"?[\s,;]*$/i.exec(lines[0])?.[1];
+  if (declared) lines[0] = "";
+
+  const wanted = names.map(looseName);
+  const candidates = (declared ? [declared] : DELIMITERS).flatMap((delimiter) =>
+    candidatesIn(lines, delimiter, wanted),
+  );
+  const best = candidates.reduce((leader, next) => (isBetter(next, leader) ? next : leader));
+  const header = headerAt(lines, best.linesAbove, best.delimiter);
+  const delimiter = header.length === 1 ? NO_DELIMITER : best.delimiter;
+  const sample = lines.slice(best.linesAbove + 1).flatMap((line) => cellsOf(line, delimiter));
+  return { delimiter, linesAbove: best.linesAbove, habits: habitsOf(delimiter, sample) };
+}
+
+function candidatesIn(lines: readonly string[], delimiter: string, wanted: readonly string[]): Candidate[] {
+  const rows = lines.map((line) => cellsOf(line, delimiter));
+  const filled = rows.map((cells) => cells.filter((cell) => cell !== ""));
+  return rows.slice(0, MAX_HEADER_LINE).map((row, linesAbove) => {
+    const cells = row.length === 0 ? headerAt(lines, linesAbove, delimiter) : row;
+    const words = cells.filter((cell) => cell !== "" && possibleMarks(cell).length === 0).map(looseName);
+    // A row of data may hold a field's name as a value. It shows by the equally full row right above it.
+    const above = linesAbove > 0 && !lines[linesAbove - 1].startsWith("#") ? filled[linesAbove - 1].length : 0;
+    const isData = above >= Math.max(2, filled[linesAbove].length);
+    const loose = new Set(cells.map(looseName));
+    const matches = isData ? 0 : wanted.filter((name) => loose.has(name)).length;
+    const next = rows.find((_, index) => index > linesAbove && filled[index].length > 0);
+    const fitsNext = next?.length === cells.length && words.length > 0;
+    // A title may be a field's name too, but it is a single word in its row.
+    const merits = [matches, isData ? 0 : Math.min(words.length, 2), Number(fitsNext)];
+    return { delimiter, linesAbove, merits };
+  });
+}
+
+function isBetter(candidate: Candidate, leader: Candidate): boolean {
+  const index = candidate.merits.findIndex((merit, at) => merit !== leader.merits[at]);
+  return index < 0 ? candidate.linesAbove < leader.linesAbove : candidate.merits[index] > leader.merits[index];
+}
+
+/** A header's cells may hold line breaks. */
+function headerAt(lines: readonly string[], index: number, delimiter: string): string[] {
+  return lines[index] === "" ? [] : cellsOf(lines.slice(index, index + 20).join("\n"), delimiter);
+}
+
+function cellsOf(text: string, delimiter: string): string[] {
+  try {
+    return (parse(text, { ...csvOptions(delimiter), to: 1 }) as string[][])[0] ?? [];
+  } catch {
+    return []; // Not a whole row with this delimiter, so not a header either.
+  }
+}
+
+/**
+ * What 1.234 and 1,234 mean when nothing else in their column tells. Commas as delimiters go with decimal points, and
+ * semicolons with decimal commas. That holds only while no other column shows the opposite.
+ */
+function habitsOf(delimiter: string, sample: readonly string[]): MarkHabits {
+  const shown = new Set(sample.map(possibleMarks).flatMap((marks) => (marks.length === 1 ? marks : [])));
+  if (delimiter === ";") return shown.has(".") ? {} : { ",": "decimal" };
+  if (shown.has(",")) return {};
+  return delimiter === "," ? { ".": "decimal", ",": "thousands" } : { ".": "decimal" };
+}

@@ -1,0 +1,79 @@
+import type { FieldUse } from "../studies/kind.js";
+import { quote } from "../suggest.js";
+import { CategoryColumn } from "./category-column.js";
+import { type MarkHabits, NumberColumn } from "./number-column.js";
+import type { DecimalMark } from "./numbers.js";
+import { FileFault } from "./source.js";
+import type { Column, Table } from "./table.js";
+
+export interface LoadedTable extends Table {
+  /** Rows that were left out because an asked field is missing. */
+  readonly skipped: number;
+  /** Rows with a number outside its field's range. The table keeps the number as it is. */
+  readonly clamped: number;
+}
+
+export type Cell = string | number | boolean | null;
+
+/** All that a format's reader needs: which columns to find, and where to put their cells. */
+export interface RowSink {
+  readonly names: readonly string[];
+  /** Takes one cell for each of `names`. */
+  addRow(cells: readonly Cell[], line: number): void;
+  /** A reader replaces this when its file's layout says more. */
+  habits: MarkHabits;
+}
+
+/** Turns cells into typed columns, in the same way for every format. */
+export class TableBuilder implements RowSink {
+  readonly names: readonly string[];
+  habits: MarkHabits = { ".": "decimal" };
+  readonly #fields: readonly FieldUse[];
+  readonly #columns: readonly (NumberColumn | CategoryColumn)[];
+  #rowCount: number = 0;
+
+  constructor(fields: readonly FieldUse[], decimal: DecimalMark | undefined) {
+    const torn = fields.find((use) => fields.some(({ field, type }) => field === use.field && type !== use.type));
+    if (torn) throw new FileFault(`${quote(torn.field)} is asked for as a number and as a category. Choose one.`);
+    this.#fields = fields;
+    this.names = fields.map(({ field }) => field);
+    this.#columns = fields.map(({ field, type, categories }) =>
+      type === "number" ? new NumberColumn(field, decimal) : new CategoryColumn(categories),
+    );
+  }
+
+  addRow(cells: readonly Cell[], line: number): void {
+    for (let index = 0; index < cells.length; index++) this.#columns[index].add(cells[index], line);
+    this.#rowCount++;
+  }
+
+  finish(): LoadedTable {
+    if (this.#rowCount === 0) throw new FileFault("there are no rows of data. Add one row for each device.");
+    const gathered: readonly (readonly Cell[])[] = this.#columns.map((column) => column.finish(this.habits));
+    const kept: number[] = [];
+    for (let row = 0; row < this.#rowCount; row++) {
+      if (!gathered.some((values) => isMissing(values[row]))) kept.push(row);
+    }
+    if (kept.length === 0) {
+      const empty = this.names.find((_, index) => gathered[index].every(isMissing));
+      const cause = empty === undefined ? `one of ${this.names.map(quote).join(", ")}` : quote(empty);
+      throw new FileFault(`every row lacks a value for ${cause}. Fill it in, or use another field.`);
+    }
+
+    const columns = new Map<string, Column>();
+    const outside = new Uint8Array(kept.length);
+    for (const [index, { field, type, range: [low, high] = [-Infinity, Infinity] }] of this.#fields.entries()) {
+      const values = kept.map((row) => gathered[index][row]);
+      const column = type === "number" ? new Float64Array(values as number[]) : (values as string[]);
+      columns.set(field, column);
+      if (!(column instanceof Float64Array)) continue;
+      for (let row = 0; row < column.length; row++) if (column[row] < low || column[row] > high) outside[row] = 1;
+    }
+    const clamped = outside.reduce((sum, flag) => sum + flag, 0);
+    return { rowCount: kept.length, columns, skipped: this.#rowCount - kept.length, clamped };
+  }
+}
+
+function isMissing(value: Cell): boolean {
+  return value === null || Number.isNaN(value);
+}

@@ -1,0 +1,84 @@
+import { isUtf8 } from "node:buffer";
+import iconv from "iconv-lite";
+import { FileFault, type Peeked } from "./source.js";
+
+/** First bytes, read as Latin-1, and what they mark. */
+const BYTE_ORDER_MARKS: readonly (readonly [string, string])[] = [
+  ["\xff\xfe\0\0", "utf-32le"],
+  ["\0\0\xfe\xff", "utf-32be"],
+  ["\xff\xfe", "utf-16le"],
+  ["\xfe\xff", "utf-16be"],
+];
+const BINARY_FORMATS: readonly (readonly [string, string])[] = [
+  ["PK\x03\x04", "a spreadsheet or a zip archive"],
+  ["\xd0\xcf\x11\xe0", "an Excel workbook"],
+  ["PAR1\x15", "a Parquet file"],
+  ["ARROW1\0", "an Arrow file"],
+  ["SQLite format 3\0", "a SQLite database"],
+  ["%PDF-", "a PDF"],
+];
+
+/**
+ * The text of a file, without byte-order marks and with every line end as "\n".
+ * @param fix What to tell a user whose file is not text.
+ */
+export async function* decodeText({ head, chunks }: Peeked<Buffer>, fix: string): AsyncGenerator<string> {
+  const start = head.toString("latin1", 0, 16);
+  const format = BINARY_FORMATS.find(([magic]) => start.startsWith(magic))?.[1];
+  if (format) throw new FileFault(`this is ${format}, not text. ${fix}`);
+
+  const wide = BYTE_ORDER_MARKS.find(([mark]) => start.startsWith(mark))?.[1] ?? unmarkedUtf16(head);
+  let afterReturn = false;
+  for await (const chunk of wide ? decodeWide(chunks, wide) : decodeNarrow(chunks)) {
+    if (chunk === "") continue;
+    // biome-ignore lint/suspicious/noControlCharactersInRegex: these are what tells binary data from text
+    if (/[\x00-\x08]/.test(chunk)) throw new FileFault(`this is binary data, not text. ${fix}`);
+    const text: string = afterReturn && chunk[0] === "\n" ? chunk.slice(1) : chunk;
+    afterReturn = chunk.endsWith("\r");
+    // Joined files carry byte-order marks in the middle, and DOS tools end a file with Ctrl-Z.
+    yield text.replace(/\r\n?/g, "\n").replaceAll("\ufeff", "").replaceAll("\x1a", "");
+  }
+}
+
+export function countLineBreaks(text: string): number {
+  let count = 0;
+  for (let at = text.indexOf("\n"); at >= 0; at = text.indexOf("\n", at + 1)) count++;
+  return count;
+}
+
+/** Digits and punctuation in UTF-16 have a zero as every second byte. */
+function unmarkedUtf16(head: Buffer): string | undefined {
+  const zeros = [0, 0];
+  for (let at = 0; at < head.length; at++) if (head[at] === 0) zeros[at % 2]++;
+  if (Math.max(...zeros) <= head.length / 8 || Math.min(...zeros) > head.length / 50) return undefined;
+  return zeros[1] > zeros[0] ? "utf-16le" : "utf-16be";
+}
+
+async function* decodeWide(chunks: AsyncIterable<Buffer>, encoding: string): AsyncGenerator<string> {
+  const decoder = iconv.getDecoder(encoding as Parameters<typeof iconv.getDecoder>[0]);
+  for await (const chunk of chunks) yield decoder.write(chunk);
+  yield decoder.end() ?? "";
+}
+
+async function* decodeNarrow(chunks: AsyncIterable<Buffer>): AsyncGenerator<string> {
+  let rest: Buffer = Buffer.alloc(0);
+  for await (const chunk of chunks) {
+    const bytes = Buffer.concat([rest, chunk]);
+    // Cut after a line or, failing that, before the first byte of a character.
+    const lineEnd = Math.max(bytes.lastIndexOf("\n"), bytes.lastIndexOf("\r")) + 1;
+    const cut = lineEnd || bytes.findLastIndex((byte) => byte >> 6 !== 0b10);
+    const end = cut > 0 || bytes.length <= 4 ? Math.max(cut, 0) : bytes.length;
+    yield decodeLines(bytes.subarray(0, end));
+    rest = bytes.subarray(end);
+  }
+  yield decodeLines(rest);
+}
+
+/** Deciding line by line needs no second pass, and also reads a file that two programs have added to. */
+function decodeLines(bytes: Buffer): string {
+  if (isUtf8(bytes)) return bytes.toString();
+  return bytes.toString("latin1").replace(/[^\r\n]+/g, (latin1) => {
+    const line = Buffer.from(latin1, "latin1");
+    return isUtf8(line) ? line.toString() : iconv.decode(line, "windows-1252");
+  });
+}

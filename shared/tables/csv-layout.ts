@@ -50,9 +50,11 @@ function candidatesIn(lines: readonly string[], delimiter: string, wanted: reado
   return rows.slice(0, MAX_HEADER_LINE).map((row, linesAbove) => {
     const cells = row.length === 0 ? headerAt(lines, linesAbove, delimiter) : row;
     const words = cells.filter((cell) => cell !== "" && possibleMarks(cell).length === 0).map(looseName);
-    // A row of data may hold a field's name as a value. It shows by the equally full row right above it.
-    const above = linesAbove > 0 && !lines[linesAbove - 1].startsWith("#") ? filled[linesAbove - 1].length : 0;
-    const isData = above >= Math.max(2, filled[linesAbove].length);
+    // A row of data may hold a field's name as a value. It shows by an equally full row right above it, and by its
+    // numbers or a second such row. One row alone could be a title with a comma in it.
+    const width = Math.max(2, filled[linesAbove].length);
+    const isFull = (index: number): boolean => index >= 0 && filled[index].length >= width && lines[index][0] !== "#";
+    const isData = isFull(linesAbove - 1) && (words.length < filled[linesAbove].length || isFull(linesAbove - 2));
     const loose = new Set(cells.map(looseName));
     const matches = isData ? 0 : wanted.filter((name) => loose.has(name)).length;
     const next = rows.find((_, index) => index > linesAbove && filled[index].length > 0);

@@ -7,6 +7,7 @@ import type { RowSink } from "./table-builder.js";
 import { countLineBreaks } from "./text.js";
 
 const MAX_ROW_BYTES: number = 16 * 2 ** 20;
+const TOTAL: RegExp = /^(?:(?:grand )?totals?|sum):?$/i;
 const BAD_QUOTE: string =
   'a quote (") is out of place or never closed. Quote the whole cell, and double those inside it.';
 
@@ -53,6 +54,9 @@ class CsvRows {
   #positions: readonly number[] = [];
   #namedWidth: number = 0;
   #firstRowWidth: number | undefined;
+  /** A row labelled "Total" waits here. If no data follows, it was a spreadsheet's sum and is left out. */
+  #total: { readonly cells: readonly string[]; readonly line: number } | undefined;
+  #totalIsData: boolean = false;
 
   constructor(sink: RowSink, line: number) {
     this.#sink = sink;
@@ -67,10 +71,7 @@ class CsvRows {
       if (cell[0] === '"' && cell.split('"').length % 2 === 0) throw new FileFault(BAD_QUOTE, line);
       this.line += countLineBreaks(cell);
     }
-    if (cells.every(isBlank)) {
-      // In a file of one column, a missing value and a blank row look the same. Neither is counted.
-      return;
-    }
+    if (cells.every(isBlank)) return;
     const header = this.#header;
     if (!header) {
       this.#setHeader(cells, line);
@@ -79,6 +80,17 @@ class CsvRows {
     // Files that were joined repeat their header.
     if (cells.length > 1 && header.every((name, index) => cells[index] === name)) return;
     this.#checkWidth(cells, header, line);
+    if (this.#total && cells.filter((cell) => !isBlank(cell)).length > 1) {
+      this.#pass(this.#total.cells, this.#total.line);
+      this.#total = undefined;
+      this.#totalIsData = true;
+    }
+    const isTotal = !this.#totalIsData && cells.length > 1 && TOTAL.test(cells.find((cell) => cell !== "") ?? "");
+    if (isTotal) this.#total = { cells, line };
+    else this.#pass(cells, line);
+  }
+
+  #pass(cells: readonly string[], line: number): void {
     this.#sink.addRow(
       this.#positions.map((position) => cells[position]),
       line,

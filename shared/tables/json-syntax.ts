@@ -74,10 +74,11 @@ export function parseJson(
 
 /** Text pasted from a web page is often indented with no-break spaces. */
 function plainSpaces(text: string): string {
-  return text.replace(/"(?:[^"\\\n]|\\.)*"?|[^\S\n]/g, (match) => (match[0] === '"' ? match : " "));
+  return text.replace(/"[^"\\\n]*(?:\\.[^"\\\n]*)*"?|[^\S\n]/g, (match) => (match[0] === '"' ? match : " "));
 }
 
 function explain(code: ParseErrorCode, found: string): string {
+  if (/^(?:NaN|Infinity)$/.test(found)) return `JSON has no ${found}. Write a finite number.`;
   const advice = ADVICE[printParseErrorCode(code)] ?? "Write a backslash inside text as \\\\.";
   return `${found === "" ? "the JSON ends too early" : `invalid JSON at ${quote(found)}`}. ${advice}`;
 }

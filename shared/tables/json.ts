@@ -56,7 +56,7 @@ function parseRow(text: string, line: number): Row {
 /** Python writes a missing number as a bare NaN. */
 function withoutNaN(text: string): string {
   if (!text.includes("NaN")) return text;
-  return text.replace(/"(?:[^"\\\n]|\\.)*"?|\bNaN\b/g, (match) => (match === "NaN" ? "null" : match));
+  return text.replace(/"[^"\\\n]*(?:\\.[^"\\\n]*)*"?|\bNaN\b/g, (match) => (match === "NaN" ? "null" : match));
 }
 
 function cellOf(row: Row, key: string, line: number): Cell {

@@ -1,5 +1,5 @@
 import { quote } from "../suggest.js";
-import { type DecimalMark, parseNumber } from "./numbers.js";
+import { currencyOf, type DecimalMark, parseNumber } from "./numbers.js";
 import { FileFault } from "./source.js";
 
 /** For each mark, whether it is the decimal one in a cell like 1.234 or 1,234, where the file's layout tells. */
@@ -30,6 +30,10 @@ export class NumberColumn {
   /** Cells like 1,234 are stored as read with a decimal point. These are their rows and their other reading. */
   readonly #withComma: Map<number, number> = new Map();
   readonly #firstInDoubt: Map<DecimalMark, Cell> = new Map();
+  /** With the next, what shows that a habit does not hold in this column. */
+  #largestBareInteger: number = 0;
+  #endsInZero: boolean = false;
+  #firstAmount: Cell | undefined;
 
   constructor(field: string, decimal: DecimalMark | undefined) {
     this.#field = field;
@@ -50,9 +54,16 @@ export class NumberColumn {
   }
 
   #parse(text: string, line: number): number {
-    if (INTEGER.test(text)) return Number(text);
+    if (INTEGER.test(text)) {
+      const integer = Number(text);
+      this.#largestBareInteger = Math.max(this.#largestBareInteger, Math.abs(integer));
+      return integer;
+    }
     const value = this.#decimal ? parseNumber(text, this.#decimal) : this.#parseEitherWay({ text, line });
-    if (!Number.isNaN(value)) return value;
+    if (!Number.isNaN(value)) {
+      if (currencyOf(text)) this.#checkCurrency({ text, line });
+      return value;
+    }
     const word = WORDS.get(text.toLowerCase());
     if (word === undefined) throw this.#notANumber({ text, line });
     return word;
@@ -69,6 +80,7 @@ export class NumberColumn {
     }
     const mark = cell.text.includes(",") ? "," : ".";
     if (!this.#firstInDoubt.has(mark)) this.#firstInDoubt.set(mark, cell);
+    this.#endsInZero ||= /0\D*$/.test(cell.text);
     this.#withComma.set(this.#values.length, withComma);
     return withPoint;
   }
@@ -77,7 +89,7 @@ export class NumberColumn {
     let decimal: DecimalMark | undefined;
     for (const [mark, { text, line }] of this.#firstInDoubt) {
       const implied = habits[mark] === "decimal" ? mark : otherMark(mark);
-      if (habits[mark] === undefined || (decimal && implied !== decimal)) {
+      if (!this.#bearsOut(habits[mark]) || (decimal && implied !== decimal)) {
         throw new FileFault(
           `${quote(text)} in column ${quote(this.#field)} could be ${parseNumber(text, ".")} or ` +
             `${parseNumber(text, ",")}. Pass --decimal "." for the first or --decimal "," for the second.`,
@@ -87,6 +99,23 @@ export class NumberColumn {
       decimal = implied;
     }
     return decimal;
+  }
+
+  /** No one format writes both 12 and the decimal 2.500, or both 1500 and the grouped 2,500. */
+  #bearsOut(habit: MarkHabits[DecimalMark]): boolean {
+    if (habit === "decimal") return !(this.#endsInZero && this.#largestBareInteger > 0);
+    return habit === "thousands" && this.#largestBareInteger < 1000;
+  }
+
+  #checkCurrency(cell: Cell): void {
+    this.#firstAmount ??= cell;
+    const first = this.#firstAmount;
+    if (currencyOf(first.text) === currencyOf(cell.text)) return;
+    throw new FileFault(
+      `${quote(cell.text)} in column ${quote(this.#field)} is in another currency than ${quote(first.text)} on ` +
+        `line ${first.line}. Convert the column to one currency.`,
+      cell.line,
+    );
   }
 
   #notANumber({ text, line }: Cell): FileFault {

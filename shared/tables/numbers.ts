@@ -21,10 +21,22 @@ export function parseNumber(text: string, decimal: DecimalMark): number {
 }
 
 function parseFormatted(text: string, decimal: DecimalMark): number {
-  const parts = GRAMMARS[decimal].exec(text)?.groups;
+  const parts = GRAMMARS[decimal].exec(undecorated(text))?.groups;
   if (!parts) return Number.NaN;
   const { sign, whole, fraction = "", exponent = "" } = parts;
   return Number(`${sign === "−" ? "-" : sign}${whole.replace(/\D/g, "")}.${fraction}${exponent}`);
+}
+
+/** Without a currency sign or full-width digits, and with an accountant's (3) or 3- as -3. */
+function undecorated(text: string): string {
+  return text
+    .replace(/[\uff0b-\uff19]/g, (wide) => wide.normalize("NFKC"))
+    .replace(/^([-+−(]?)\p{Sc}\s?|\s?\p{Sc}(?=\)?$)/u, "$1")
+    .replace(/^\((.+)\)$|^(.+)-$/, "-$1$2");
+}
+
+export function currencyOf(text: string): string | undefined {
+  return /\p{Sc}/u.exec(text)?.[0];
 }
 
 /** The decimal marks with which `text` is a number: both for "12" and "1,234", one for "1,5", none for a word. */

@@ -17,6 +17,10 @@ const BINARY_FORMATS: readonly (readonly [string, string])[] = [
   ["SQLite format 3\0", "a SQLite database"],
   ["%PDF-", "a PDF"],
 ];
+/** Latin letters and punctuation in UTF-8. As Windows-1252 they would be pairs like "Ã¼", which nobody writes. */
+const WESTERN_UTF8: RegExp = /([\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\x84][\x80-\xbf])/;
+// biome-ignore lint/suspicious/noControlCharactersInRegex: these are what tells binary data from text
+const CONTROL: RegExp = /[\x00-\x08]/;
 
 /**
  * The text of a file, without byte-order marks and with every line end as "\n".
@@ -29,15 +33,28 @@ export async function* decodeText({ head, chunks }: Peeked<Buffer>, fix: string)
 
   const wide = BYTE_ORDER_MARKS.find(([mark]) => start.startsWith(mark))?.[1] ?? unmarkedUtf16(head);
   let afterReturn = false;
+  let line = 1;
   for await (const chunk of wide ? decodeWide(chunks, wide) : decodeNarrow(chunks)) {
     if (chunk === "") continue;
-    // biome-ignore lint/suspicious/noControlCharactersInRegex: these are what tells binary data from text
-    if (/[\x00-\x08]/.test(chunk)) throw new FileFault(`this is binary data, not text. ${fix}`);
-    const text: string = afterReturn && chunk[0] === "\n" ? chunk.slice(1) : chunk;
+    const raw: string = afterReturn && chunk[0] === "\n" ? chunk.slice(1) : chunk;
     afterReturn = chunk.endsWith("\r");
     // Joined files carry byte-order marks in the middle, and DOS tools end a file with Ctrl-Z.
-    yield text.replace(/\r\n?/g, "\n").replaceAll("\ufeff", "").replaceAll("\x1a", "");
+    const text = raw.replace(/\r\n?/g, "\n").replaceAll("\ufeff", "").replaceAll("\x1a", "");
+    if (CONTROL.test(text)) throw notText(text, line, fix);
+    if (line === 1 && text.startsWith("```")) {
+      throw new FileFault("it starts with a Markdown code fence. Remove the lines with ```.", line);
+    }
+    line += countLineBreaks(text);
+    yield text;
   }
+}
+
+function notText(text: string, firstLine: number, fix: string): FileFault {
+  const [before, ...rest] = text.split(CONTROL);
+  const line = firstLine + countLineBreaks(before);
+  if (line === 1 || (firstLine === 1 && rest.length > 20))
+    return new FileFault(`this is binary data, not text. ${fix}`);
+  return new FileFault(`there is a control character (code ${text.charCodeAt(before.length)}). Remove it.`, line);
 }
 
 export function countLineBreaks(text: string): number {
@@ -79,6 +96,8 @@ function decodeLines(bytes: Buffer): string {
   if (isUtf8(bytes)) return bytes.toString();
   return bytes.toString("latin1").replace(/[^\r\n]+/g, (latin1) => {
     const line = Buffer.from(latin1, "latin1");
-    return isUtf8(line) ? line.toString() : iconv.decode(line, "windows-1252");
+    if (isUtf8(line)) return line.toString();
+    const parts = latin1.split(WESTERN_UTF8).map((part) => Buffer.from(part, "latin1"));
+    return parts.map((part, index) => iconv.decode(part, index % 2 === 1 ? "utf-8" : "windows-1252")).join("");
   });
 }

@@ -50,28 +50,38 @@ export class TableBuilder implements RowSink {
   finish(): LoadedTable {
     if (this.#rowCount === 0) throw new FileFault("there are no rows of data. Add one row for each device.");
     const gathered: readonly (readonly Cell[])[] = this.#columns.map((column) => column.finish(this.habits));
-    const kept: number[] = [];
-    for (let row = 0; row < this.#rowCount; row++) {
-      if (!gathered.some((values) => isMissing(values[row]))) kept.push(row);
-    }
-    if (kept.length === 0) {
+    const incomplete = new Uint8Array(this.#rowCount);
+    for (const values of gathered) flagMissing(values, incomplete);
+    const skipped = countFlags(incomplete);
+    const rowCount = this.#rowCount - skipped;
+    if (rowCount === 0) {
       const empty = this.names.find((_, index) => gathered[index].every(isMissing));
       const cause = empty === undefined ? `one of ${this.names.map(quote).join(", ")}` : quote(empty);
       throw new FileFault(`every row lacks a value for ${cause}. Fill it in, or use another field.`);
     }
 
     const columns = new Map<string, Column>();
-    const outside = new Uint8Array(kept.length);
-    for (const [index, { field, type, range: [low, high] = [-Infinity, Infinity] }] of this.#fields.entries()) {
-      const values = kept.map((row) => gathered[index][row]);
+    const outside = new Uint8Array(rowCount);
+    for (const [index, { field, type, range }] of this.#fields.entries()) {
+      const values = skipped === 0 ? gathered[index] : gathered[index].filter((_, row) => incomplete[row] === 0);
       const column = type === "number" ? new Float64Array(values as number[]) : (values as string[]);
       columns.set(field, column);
-      if (!(column instanceof Float64Array)) continue;
-      for (let row = 0; row < column.length; row++) if (column[row] < low || column[row] > high) outside[row] = 1;
+      if (range && column instanceof Float64Array) flagOutside(column, range, outside);
     }
-    const clamped = outside.reduce((sum, flag) => sum + flag, 0);
-    return { rowCount: kept.length, columns, skipped: this.#rowCount - kept.length, clamped };
+    return { rowCount, columns, skipped, clamped: countFlags(outside) };
   }
+}
+
+function flagMissing(values: readonly Cell[], flags: Uint8Array): void {
+  for (let row = 0; row < values.length; row++) if (isMissing(values[row])) flags[row] = 1;
+}
+
+function flagOutside(values: Float64Array, [low, high]: readonly [number, number], flags: Uint8Array): void {
+  for (let row = 0; row < values.length; row++) if (values[row] < low || values[row] > high) flags[row] = 1;
+}
+
+function countFlags(flags: Uint8Array): number {
+  return flags.reduce((sum, flag) => sum + flag, 0);
 }
 
 function isMissing(value: Cell): boolean {

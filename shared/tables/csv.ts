@@ -28,7 +28,7 @@ export async function readCsv({ head, chunks }: Peeked<string>, sink: RowSink): 
     return true;
   };
   try {
-    await pipeline(dropLines(chunks, linesAbove), parser);
+    await pipeline(takeUnquotedRows(dropLines(chunks, linesAbove), delimiter, rows), parser);
   } catch (error) {
     if (!(error instanceof CsvError)) throw error;
     const tooLong = error.code === "CSV_MAX_RECORD_SIZE";
@@ -43,6 +43,29 @@ async function* dropLines(chunks: AsyncIterable<string>, count: number): AsyncGe
     yield left > 0 ? chunk.split("\n").slice(left).join("\n") : chunk;
     left = 0;
   }
+}
+
+/** Until the first quote, plain splitting reads rows faster than the parser does. Yields the text from there on. */
+async function* takeUnquotedRows(
+  chunks: AsyncIterable<string>,
+  delimiter: string,
+  rows: CsvRows,
+): AsyncGenerator<string> {
+  let rest = "";
+  let plain = true;
+  for await (const chunk of chunks) {
+    const text = rest + chunk;
+    plain &&= !chunk.includes('"') && chunk.includes("\n");
+    if (plain) {
+      const lines = text.split("\n");
+      rest = lines.pop() ?? "";
+      for (const line of lines) rows.add(line.split(delimiter).map((cell) => cell.trim()));
+    } else {
+      rest = "";
+      yield text;
+    }
+  }
+  yield rest;
 }
 
 /** Checks each row against the header, which is the first, and passes the asked cells on. */

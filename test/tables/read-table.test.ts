@@ -75,7 +75,12 @@ describe("files as people save them", () => {
   test("characters and line ends that straddle chunks survive", async () => {
     const many = Array.from({ length: 20_000 }, (_, row) => ({ city: `東京${row}`, delay: row }));
     const text = `city,delay\r\n${many.map((row) => `${row.city},${row.delay}\r\n`).join("")}`;
-    for (const content of [text, iconv.encode(text, "utf-16"), JSON.stringify(many)]) {
+    for (const content of [
+      text,
+      text.replace("東京15000", '"東京15000"'),
+      iconv.encode(text, "utf-16"),
+      JSON.stringify(many),
+    ]) {
       const table = await read(content, [city, delay]);
       expect(table.city).toEqual(many.map((row) => row.city));
       expect(table.delay).toEqual(many.map((row) => row.delay));

@@ -1,0 +1,130 @@
+import { normalCdf, normalCriticalValue } from "../../../shared/math/distributions.js";
+import { nextUp, roundestBetween } from "../../../shared/math/round-numbers.js";
+import { clamp } from "../../../shared/math/scalars.js";
+import { sequenceCriticalValue } from "../../inference/confidence-sequence.js";
+import { hasDrifted } from "./drift.js";
+import { exactBounds } from "./exact-bounds.js";
+import { LocalFit } from "./local-fit.js";
+import { fitLocalLine } from "./local-line.js";
+import { MonotoneFit } from "./monotone-fit.js";
+import { answersIn, type Row, type Tally } from "./tally.js";
+import { type Bounds, hull, overlap, type Target, UNBOUNDED } from "./target.js";
+
+/** What the rows say about the shape of the distribution near the quantile. The next thresholds follow from it. */
+export interface Survey {
+  /** Those with answers. */
+  readonly rows: readonly Row[];
+  readonly answers: number;
+  readonly monotone: MonotoneFit;
+  /** Absent until the quantile is bracketed closely, and wherever no model fits. */
+  readonly fit?: LocalFit;
+}
+
+export type Condition = "ties" | "drift" | "below-range" | "above-range";
+
+export interface Assessment {
+  readonly value: number | null;
+  readonly interval: Bounds;
+  readonly live: Bounds;
+  readonly settled: boolean;
+  readonly condition?: Condition;
+  /** At the quantile, per unit of the value, where the distribution is smooth enough to have one. */
+  readonly density?: number;
+}
+
+/** Floors in log-odds, below which a local fit may steer the questions, and may give the intervals. */
+const FIT_STEERS = 0.3;
+const FIT_HOLDS = 0.2;
+/** In standard errors. */
+const BRACKET = 2.8;
+const CLEAR_SLOPE = 3;
+const CLEAR_JUMP = 4;
+/** A monotone fit picks its own blocks, so it needs this many standard errors more than one normal test. */
+const MONOTONE_ALLOWANCE = 0.9;
+/** The exact bounds' share of `live`'s error rate. The rest goes to the asymptotic sequence. */
+const EXACT_SHARE = 0.3;
+const POOR_FIT = 0.001;
+
+export function survey(tally: Tally, target: Target): Survey {
+  const rows = tally.pooled.filter((row) => row.answers > 0);
+  const answers = answersIn(rows);
+  const monotone = new MonotoneFit(rows, target.yesRate);
+  if (target.logOddsFloor(answers) > FIT_STEERS) return { rows, answers, monotone };
+
+  const bracket = overlap(monotone.bounds(BRACKET), [rows[0].threshold, rows[rows.length - 1].threshold]);
+  const [from, to] = overlap(monotone.bounds(1), bracket);
+  const line = fitLocalLine(rows, target, bracket, clamp((from + to) / 2, ...bracket));
+  if (!line || line.clarity < CLEAR_SLOPE || line.points.length < 4) return { rows, answers, monotone };
+  const fit = new LocalFit(line, target.resolution);
+  const trusted = fit.goodness > POOR_FIT && fit.probabilityOf("jump", "plateau") < 0.5;
+  return { rows, answers, monotone, fit: trusted ? fit : undefined };
+}
+
+export function assess(tally: Tally, target: Target, surveyed: Survey, level: number): Assessment {
+  const { rows, answers, monotone } = surveyed;
+  if (answers === 0) return { value: null, interval: UNBOUNDED, live: UNBOUNDED, settled: false };
+  const errorRate = 1 - level;
+  const exact = exactBounds(tally, target.yesRate, EXACT_SHARE * errorRate);
+  const floor = target.logOddsFloor(answers);
+  const fit = floor <= FIT_HOLDS ? surveyed.fit : undefined;
+
+  const boundsAt = (critical: number): Bounds => {
+    const fallback = monotone.bounds(critical + MONOTONE_ALLOWANCE);
+    const [low, high] = fit?.bounds(normalCdf(-critical)) ?? fallback;
+    // A fit says nothing beyond the thresholds that can be asked.
+    return [low > target.askable[0] ? low : fallback[0], high <= target.askable[1] ? high : fallback[1]];
+  };
+  const interval = overlap(boundsAt(normalCriticalValue(level)), exact);
+  const tie = clearTie(surveyed, interval);
+  const guess = surveyed.fit?.estimate() ?? tie ?? crossingOf(monotone, target);
+  if (exact[0] > exact[1] || hasDrifted(tally)) {
+    return { value: guess, interval: UNBOUNDED, live: UNBOUNDED, settled: false, condition: "drift" };
+  }
+  if (interval[0] > interval[1]) return { value: clamp(guess, ...exact), interval: exact, live: exact, settled: false };
+  if (exact[1] <= target.askable[0] || exact[0] > target.askable[1]) {
+    const below = exact[1] <= target.askable[0];
+    const condition = below ? "below-range" : "above-range";
+    return { value: target.range[below ? 0 : 1], interval: exact, live: exact, settled: true, condition };
+  }
+
+  const closed = Number.isFinite(interval[1] - interval[0]);
+  const inside = answersIn(
+    rows.filter(({ threshold }) => nextUp(threshold) >= interval[0] && threshold <= interval[1]),
+  );
+  const homedIn = fit !== undefined || (floor <= FIT_HOLDS && inside >= answers / 8);
+  const settled = closed && (homedIn || tie !== undefined);
+  const information = (FIT_HOLDS / floor) ** 2;
+  const sequence = settled ? boundsAt(sequenceCriticalValue(information, (1 - EXACT_SHARE) * errorRate)) : exact;
+  const tied = tie !== undefined || (fit?.probabilityOf("grid") ?? 0) > 0.99;
+  return {
+    value: clamp(guess, ...interval),
+    interval,
+    live: hull(interval, overlap(sequence, exact)),
+    settled,
+    condition: tied ? "ties" : undefined,
+    density: surveyed.fit && !tied ? target.floor(answers) / surveyed.fit.line.unit : undefined,
+  };
+}
+
+function crossingOf(monotone: MonotoneFit, { range }: Target): number {
+  const [low, high] = overlap(monotone.crossing(), range);
+  return roundestBetween(low, high);
+}
+
+/** The value within the bounds, and nearest the crossing, at which the share of yeses leaps with no room to do so. */
+function clearTie({ rows, monotone }: Survey, [low, high]: Bounds): number | undefined {
+  if (high - low <= 1e-7 * Math.abs(high) && Number.isFinite(high)) return roundestBetween(low, high);
+  const [from, to] = monotone.crossing();
+  const distance = (value: number): number => Math.max(from - value, value - to);
+  let nearest: number | undefined;
+  for (let index = 1; index < rows.length; index++) {
+    const below = rows[index - 1];
+    const { threshold, answers, yes } = rows[index];
+    if (threshold < low || threshold > high || nextUp(below.threshold) !== threshold) continue;
+    const rate = (below.yes + yes) / (below.answers + answers);
+    const deviation = Math.sqrt(rate * (1 - rate) * (1 / below.answers + 1 / answers));
+    if (yes / answers - below.yes / below.answers <= CLEAR_JUMP * deviation) continue;
+    if (nearest === undefined || distance(threshold) < distance(nearest)) nearest = threshold;
+  }
+  return nearest;
+}

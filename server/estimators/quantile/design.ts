@@ -1,0 +1,108 @@
+import { nextDown, roundestBetween } from "../../../shared/math/round-numbers.js";
+import { clamp } from "../../../shared/math/scalars.js";
+import type { Survey } from "./assessment.js";
+import type { LocalFit } from "./local-fit.js";
+import { type Bounds, overlap, type Target } from "./target.js";
+
+/**
+ * A round has this many probes. A probe is a round number, since that is where ties are, asked from both sides:
+ * "below it?" and "at most it?". On smooth data the two are one question, so looking for ties costs nothing.
+ */
+const PROBES = 6;
+
+export const THRESHOLDS_PER_ROUND: number = 2 * PROBES;
+
+/** In standard errors of the monotone fit. */
+const EVIDENCE = { hint: 1, working: 2.2, firm: 5 };
+/** A tail that holds fewer floors than this cannot be told from the emptiness beyond it. */
+const THIN_TAIL = 7;
+/** Multiples of the way from the last firm threshold to the first doubtful one. */
+const TAIL_LADDER = [0.35, 0.7, 1.2, 2, 4];
+/** Shares of a bracket that starts near zero, where not even the order of magnitude is known. */
+const MAGNITUDE_LADDER = [1 / 2, 1 / 8, 1 / 40, 1 / 300, 1 / 5000];
+
+/** @param start Where the quantile probably is, before any answer says otherwise. */
+export function nextThresholds(survey: Survey, target: Target, start?: Bounds): number[] {
+  const { fit, answers, monotone } = survey;
+  if (fit && fit.probabilityOf("grid") < 0.99) return ask(straddle(fit), fit.line.unit, target);
+
+  const open = overlap(monotone.bounds(EVIDENCE.working), target.range);
+  const hinted = start && overlap(open, start);
+  if (hinted && hinted[0] < hinted[1] && open[1] - open[0] > 2 * (start[1] - start[0]) && survey.rows.length < 40) {
+    return ask(spread(hinted, PROBES), (hinted[1] - hinted[0]) / PROBES, target);
+  }
+  const tail = Math.min(target.tau, 1 - target.tau);
+  const thin = answers > 0 && tail < 0.2 && tail < THIN_TAIL * target.floor(answers);
+  return (thin && climbTail(survey, target)) || divide(survey, target, open);
+}
+
+/**
+ * Probes about three floors to either side. Their mean answer is worth as much as one at the quantile, and their
+ * difference gives the slope.
+ */
+function straddle(fit: LocalFit): number[] {
+  const centre = fit.estimate();
+  const { unit } = fit.line;
+  const within = (from: number, to: number): number => roundestBetween(centre + from * unit, centre + to * unit);
+  const roundest = within(-4.5, 4.5);
+  const offset = (roundest - centre) / unit;
+  if (Math.abs(offset) < 2) return [within(-5.5, -3), roundest, within(3, 5.5)].flatMap((probe) => [probe, probe]);
+  const [below, above] = offset < 0 ? [roundest, within(2.2, 4.8)] : [within(-4.8, -2.2), roundest];
+  const countBelow = Math.round((PROBES * (above - centre)) / (above - below));
+  return Array.from({ length: PROBES }, (_, probe) => (probe < countBelow ? below : above));
+}
+
+/** Cuts the bracket into parts. An end that is not firm is asked again, so that a wrong turn is undone. */
+function divide({ monotone, answers }: Survey, target: Target, bracket: Bounds): number[] {
+  const [low, high] = bracket;
+  const firm = monotone.bounds(EVIDENCE.firm);
+  const ends = [...(firm[0] < low ? [nextDown(low)] : []), ...(firm[1] > high ? [high] : [])];
+  const count = PROBES - 1 - ends.length;
+  const [near, far] = Math.abs(low) < Math.abs(high) ? [low, high] : [high, low];
+  const unknownMagnitude = answers > 0 && Math.abs(near) < Math.abs(far) / 1000 && high - low > 8 * target.resolution;
+  const inner = unknownMagnitude
+    ? MAGNITUDE_LADDER.slice(0, count).map((share) => rung(near, share * (far - near)))
+    : spread(bracket, count);
+  const again = ends.flatMap((end) => Array<number>(2).fill(clamp(end, ...target.askable)));
+  return [...again, ...ask([roundestBetween(low, high), ...inner], (high - low) / PROBES, target)];
+}
+
+/** Works outwards from the bulk of the data, whose side of the quantile is the only one that shows as yet. */
+function climbTail({ monotone, rows }: Survey, target: Target): number[] | undefined {
+  const side = target.tau > 0.5 ? 1 : -1;
+  const [inner, outer] = side > 0 ? [0, 1] : [1, 0];
+  const base = monotone.bounds(EVIDENCE.firm)[inner];
+  if (!Number.isFinite(base)) return undefined;
+  const limit = overlap(monotone.bounds(EVIDENCE.working), target.range)[outer];
+  const hinted = monotone.bounds(EVIDENCE.hint)[inner];
+  const sliver = Math.max(1e-9 * Math.abs(base), 1e-15 * Math.abs(limit - base));
+  const outwards = (side > 0 ? rows : rows.toReversed()).map(({ threshold }) => threshold);
+  const doubtful = outwards.find((threshold) => side * (threshold - hinted) > sliver) ?? limit;
+  const way = side * Math.min(side * (doubtful - base), (side * (limit - base)) / 2.5);
+  if (!(side * way > sliver)) return undefined;
+  const ladder = TAIL_LADDER.map((multiple) => rung(base, multiple * way));
+  const roundest = roundestBetween(Math.min(base, base + 2 * way), Math.max(base, base + 2 * way));
+  return ask([roundest, ...ladder], Math.abs(way) / 4, target);
+}
+
+/** A round number about this far from the base. */
+function rung(base: number, distance: number): number {
+  const slack = Math.abs(distance) / 5;
+  return roundestBetween(base + distance - slack, base + distance + slack);
+}
+
+function spread([low, high]: Bounds, count: number): number[] {
+  const spacing = (high - low) / (count + 1);
+  return Array.from({ length: count }, (_, probe) =>
+    roundestBetween(low + (probe + 0.7) * spacing, low + (probe + 1.3) * spacing),
+  );
+}
+
+/** @param spacing About how far apart the probes are. A declared cell that is not small beside it hides no tie. */
+function ask(probes: readonly number[], spacing: number, { resolution, askable }: Target): number[] {
+  const sides = (probe: number): number[] => {
+    if (resolution === 0) return [nextDown(probe), probe];
+    return resolution < spacing / 4 ? [probe - resolution / 2, probe + resolution / 2] : [probe, probe];
+  };
+  return probes.flatMap(sides).map((threshold) => clamp(threshold, ...askable));
+}

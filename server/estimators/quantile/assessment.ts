@@ -1,11 +1,11 @@
-import { normalCdf, normalCriticalValue } from "../../../shared/math/distributions.js";
+import { normalCriticalValue } from "../../../shared/math/distributions.js";
 import { nextUp, roundestBetween } from "../../../shared/math/round-numbers.js";
 import { clamp } from "../../../shared/math/scalars.js";
 import { sequenceCriticalValue } from "../../inference/confidence-sequence.js";
 import { hasDrifted } from "./drift.js";
 import { exactBounds } from "./exact-bounds.js";
 import { LocalFit } from "./local-fit.js";
-import { fitLocalLine } from "./local-line.js";
+import { fitLocalLine, type LocalLine } from "./local-line.js";
 import { MonotoneFit } from "./monotone-fit.js";
 import { answersIn, type Row, type Tally } from "./tally.js";
 import { type Bounds, hull, overlap, type Target, UNBOUNDED } from "./target.js";
@@ -20,7 +20,7 @@ export interface Survey {
   readonly fit?: LocalFit;
 }
 
-export type Condition = "ties" | "drift" | "below-range" | "above-range";
+export type Condition = "ties" | "drift" | "below-range" | "above-range" | "near-bottom" | "near-top";
 
 export interface Assessment {
   readonly value: number | null;
@@ -34,15 +34,20 @@ export interface Assessment {
 
 /** Floors in log-odds, below which a local fit may steer the questions, and may give the intervals. */
 const FIT_STEERS = 0.3;
-const FIT_HOLDS = 0.2;
+const FIT_HOLDS = 0.15;
+/** `live` has no second chance, and early on a gap can pass for a slope: it waits for this floor, or a clear slope. */
+const FIT_WATCHED = 0.065;
+const EARLY_CLARITY = 4.5;
 /** In standard errors. */
 const BRACKET = 2.8;
-const CLEAR_SLOPE = 3;
 const CLEAR_JUMP = 4;
 /** A monotone fit picks its own blocks, so it needs this many standard errors more than one normal test. */
 const MONOTONE_ALLOWANCE = 0.9;
 /** The exact bounds' share of `live`'s error rate. The rest goes to the asymptotic sequence. */
 const EXACT_SHARE = 0.3;
+/** What a line needs: rows within `reach` floors on both sides must be excluded by `evidence` standard errors. */
+const SUPPORT = { clarity: 2, focus: 0.35, evidence: 1, reach: 14 };
+const FOCUS_STEERS = 0.2;
 const POOR_FIT = 0.001;
 
 export function survey(tally: Tally, target: Target): Survey {
@@ -54,10 +59,17 @@ export function survey(tally: Tally, target: Target): Survey {
   const bracket = overlap(monotone.bounds(BRACKET), [rows[0].threshold, rows[rows.length - 1].threshold]);
   const [from, to] = overlap(monotone.bounds(1), bracket);
   const line = fitLocalLine(rows, target, bracket, clamp((from + to) / 2, ...bracket));
-  if (!line || line.clarity < CLEAR_SLOPE || line.points.length < 4) return { rows, answers, monotone };
+  if (!line || line.focus < FOCUS_STEERS || line.points.length < 4) return { rows, answers, monotone };
   const fit = new LocalFit(line, target.resolution);
   const trusted = fit.goodness > POOR_FIT && fit.probabilityOf("jump", "plateau") < 0.5;
   return { rows, answers, monotone, fit: trusted ? fit : undefined };
+}
+
+/** A line can be drawn through a gap or a jump too. It counts only where the rows close to its centre bear it out. */
+function isSupported(line: LocalLine, monotone: MonotoneFit, { askable }: Target): boolean {
+  const [low, high] = overlap(monotone.bounds(SUPPORT.evidence), askable);
+  const farthest = Math.max(line.centre - low, high - line.centre) / line.unit;
+  return line.clarity > SUPPORT.clarity && line.focus > SUPPORT.focus && farthest < SUPPORT.reach;
 }
 
 export function assess(tally: Tally, target: Target, surveyed: Survey, level: number): Assessment {
@@ -66,15 +78,16 @@ export function assess(tally: Tally, target: Target, surveyed: Survey, level: nu
   const errorRate = 1 - level;
   const exact = exactBounds(tally, target.yesRate, EXACT_SHARE * errorRate);
   const floor = target.logOddsFloor(answers);
-  const fit = floor <= FIT_HOLDS ? surveyed.fit : undefined;
+  const fit =
+    floor <= FIT_HOLDS && surveyed.fit && isSupported(surveyed.fit.line, monotone, target) ? surveyed.fit : undefined;
 
-  const boundsAt = (critical: number): Bounds => {
+  const boundsAt = (critical: number, local: LocalFit | undefined): Bounds => {
     const fallback = monotone.bounds(critical + MONOTONE_ALLOWANCE);
-    const [low, high] = fit?.bounds(normalCdf(-critical)) ?? fallback;
+    const [low, high] = overlap(local?.bounds(critical) ?? UNBOUNDED, fallback);
     // A fit says nothing beyond the thresholds that can be asked.
     return [low > target.askable[0] ? low : fallback[0], high <= target.askable[1] ? high : fallback[1]];
   };
-  const interval = overlap(boundsAt(normalCriticalValue(level)), exact);
+  const interval = overlap(boundsAt(normalCriticalValue(level), fit), exact);
   const tie = clearTie(surveyed, interval);
   const guess = surveyed.fit?.estimate() ?? tie ?? crossingOf(monotone, target);
   if (exact[0] > exact[1] || hasDrifted(tally)) {
@@ -94,26 +107,36 @@ export function assess(tally: Tally, target: Target, surveyed: Survey, level: nu
   const homedIn = fit !== undefined || (floor <= FIT_HOLDS && inside >= answers / 8);
   const settled = closed && (homedIn || tie !== undefined);
   const information = (FIT_HOLDS / floor) ** 2;
-  const sequence = settled ? boundsAt(sequenceCriticalValue(information, (1 - EXACT_SHARE) * errorRate)) : exact;
+  const critical = sequenceCriticalValue(information, (1 - EXACT_SHARE) * errorRate);
+  const watched = fit && (floor <= FIT_WATCHED || fit.line.clarity > EARLY_CLARITY) ? fit : undefined;
+  const sequence = settled ? boundsAt(critical, watched) : exact;
   const tied = tie !== undefined || (fit?.probabilityOf("grid") ?? 0) > 0.99;
+  const edge = closed ? undefined : edgeInPlay(surveyed, interval, target);
   return {
     value: clamp(guess, ...interval),
     interval,
     live: hull(interval, overlap(sequence, exact)),
     settled,
-    condition: tied ? "ties" : undefined,
+    condition: edge ?? (tied ? "ties" : undefined),
     density: surveyed.fit && !tied ? target.floor(answers) / surveyed.fit.line.unit : undefined,
   };
 }
 
-function crossingOf(monotone: MonotoneFit, { range }: Target): number {
-  const [low, high] = overlap(monotone.crossing(), range);
+function crossingOf(monotone: MonotoneFit, { range, resolution, askable }: Target): number {
+  const [low, high] = monotone.crossing().map((end) => clamp(end, ...(resolution > 0 ? askable : range)));
   return roundestBetween(low, high);
+}
+
+/** An end of the range that the search keeps asking about and cannot exclude. */
+function edgeInPlay({ rows, answers }: Survey, [low, high]: Bounds, { askable }: Target): Condition | undefined {
+  const isBusy = (row: Row, edge: number): boolean => row.threshold === edge && row.answers > 200 + answers / 20;
+  if (!Number.isFinite(low) && isBusy(rows[0], askable[0])) return "near-bottom";
+  return !Number.isFinite(high) && isBusy(rows[rows.length - 1], askable[1]) ? "near-top" : undefined;
 }
 
 /** The value within the bounds, and nearest the crossing, at which the share of yeses leaps with no room to do so. */
 function clearTie({ rows, monotone }: Survey, [low, high]: Bounds): number | undefined {
-  if (high - low <= 1e-7 * Math.abs(high) && Number.isFinite(high)) return roundestBetween(low, high);
+  if (high - low <= 1e-12 * Math.abs(high) && Number.isFinite(high)) return roundestBetween(low, high);
   const [from, to] = monotone.crossing();
   const distance = (value: number): number => Math.max(from - value, value - to);
   let nearest: number | undefined;

@@ -16,7 +16,16 @@ export interface Departure {
  * The odds were set by simulation. They trade width on smooth data against coverage on rough data, where a departure
  * is big enough to matter and still too small to be seen for sure.
  */
-const ODDS = { kink: 0.06, plateau: 0.01, jump: 0.02, wholeNumbers: 1.5, powerOfTen: 0.25, fives: 0.12, twos: 0.02 };
+const ODDS = {
+  kink: 0.06,
+  cellEdge: 1,
+  plateau: 0.01,
+  jump: 0.02,
+  wholeNumbers: 1.5,
+  powerOfTen: 0.25,
+  fives: 0.12,
+  twos: 0.02,
+};
 
 /** All in floors. */
 const KINK_OFFSETS = [-6, -3, 0, 3, 6];
@@ -26,7 +35,7 @@ const GRID_STEPS = { finest: 0.7, coarsest: 60 };
 
 export function departuresFrom(line: LocalLine, resolution: number): Departure[] {
   const none: Departure = { kind: "none", odds: 1, shape: () => 0, size: 0, sizeDeviation: 0 };
-  return [none, ...bends(line), ...jumps(line, resolution), ...grids(line, resolution)];
+  return [none, ...bends(line), ...cellEdges(line, resolution), ...jumps(line, resolution), ...grids(line, resolution)];
 }
 
 /** The density changes at a point, or is different around the quantile, as between two modes. */
@@ -40,6 +49,22 @@ function bends({ centre, unit }: LocalLine): Departure[] {
     return { kind: "plateau", odds: ODDS.plateau, shape, size: -1, sizeDeviation: 0.5 };
   });
   return [...kinks, ...plateaus];
+}
+
+/** With a declared resolution the function is straight within each cell, and turns where two cells meet. */
+function cellEdges({ centre, unit }: LocalLine, resolution: number): Departure[] {
+  if (resolution < 4 * unit) return [];
+  const cell = Math.round(centre / resolution) * resolution;
+  const beyond = (threshold: number, side: number): number =>
+    (side * Math.max(0, side * (threshold - cell) - resolution / 2)) / unit;
+  return [
+    [1, 0],
+    [0, 1],
+    [1, 1],
+  ].map(([below, above]): Departure => {
+    const shape = (threshold: number): number => below * beyond(threshold, -1) + above * beyond(threshold, 1);
+    return { kind: "kink", odds: ODDS.cellEdge, shape, size: 0, sizeDeviation: 0.4 };
+  });
 }
 
 /** One tied value between two thresholds. Where in the gap cannot be known, so it is put at either end. */

@@ -13,18 +13,18 @@ const PROBES = 6;
 export const THRESHOLDS_PER_ROUND: number = 2 * PROBES;
 
 /** In standard errors of the monotone fit. */
-const EVIDENCE = { hint: 1, working: 2.2, firm: 5 };
+const EVIDENCE = { hint: 2, working: 2.2, firm: 5 };
 /** A tail that holds fewer floors than this cannot be told from the emptiness beyond it. */
 const THIN_TAIL = 7;
 /** Multiples of the way from the last firm threshold to the first doubtful one. */
-const TAIL_LADDER = [0.35, 0.7, 1.2, 2, 4];
+const TAIL_LADDER = [0.1, 0.4, 0.8, 1.5, 3];
 /** Shares of a bracket that starts near zero, where not even the order of magnitude is known. */
 const MAGNITUDE_LADDER = [1 / 2, 1 / 8, 1 / 40, 1 / 300, 1 / 5000];
 
 /** @param start Where the quantile probably is, before any answer says otherwise. */
 export function nextThresholds(survey: Survey, target: Target, start?: Bounds): number[] {
   const { fit, answers, monotone } = survey;
-  if (fit && fit.probabilityOf("grid") < 0.99) return ask(straddle(fit), fit.line.unit, target);
+  if (fit && fit.probabilityOf("grid") < 0.99) return ask(straddle(fit, target), fit.line.unit, target);
 
   const open = overlap(monotone.bounds(EVIDENCE.working), target.range);
   const hinted = start && overlap(open, start);
@@ -40,16 +40,25 @@ export function nextThresholds(survey: Survey, target: Target, start?: Bounds): 
  * Probes about three floors to either side. Their mean answer is worth as much as one at the quantile, and their
  * difference gives the slope.
  */
-function straddle(fit: LocalFit): number[] {
+function straddle(fit: LocalFit, { resolution }: Target): number[] {
   const centre = fit.estimate();
   const { unit } = fit.line;
   const within = (from: number, to: number): number => roundestBetween(centre + from * unit, centre + to * unit);
+  const balanced = (below: number, above: number): number[] => {
+    const countBelow = Math.round((PROBES * (above - centre)) / (above - below));
+    return Array.from({ length: PROBES }, (_, probe) => (probe < countBelow ? below : above));
+  };
+  if (resolution > 3 * unit) {
+    // Within the quantile's own cell the function is exactly straight, so the probes stay there if they can.
+    const cell = (Math.round(centre / resolution) * resolution - centre) / unit;
+    const below = clamp(cell - resolution / unit / 2, -4, -1.5);
+    const above = clamp(cell + resolution / unit / 2, 1.5, 4);
+    return balanced(within(below - 0.4, below + 0.4), within(above - 0.4, above + 0.4));
+  }
   const roundest = within(-4.5, 4.5);
   const offset = (roundest - centre) / unit;
   if (Math.abs(offset) < 2) return [within(-5.5, -3), roundest, within(3, 5.5)].flatMap((probe) => [probe, probe]);
-  const [below, above] = offset < 0 ? [roundest, within(2.2, 4.8)] : [within(-4.8, -2.2), roundest];
-  const countBelow = Math.round((PROBES * (above - centre)) / (above - below));
-  return Array.from({ length: PROBES }, (_, probe) => (probe < countBelow ? below : above));
+  return offset < 0 ? balanced(roundest, within(2.2, 4.8)) : balanced(within(-4.8, -2.2), roundest);
 }
 
 /** Cuts the bracket into parts. An end that is not firm is asked again, so that a wrong turn is undone. */
@@ -80,7 +89,8 @@ function climbTail({ monotone, rows }: Survey, target: Target): number[] | undef
   const doubtful = outwards.find((threshold) => side * (threshold - hinted) > sliver) ?? limit;
   const way = side * Math.min(side * (doubtful - base), (side * (limit - base)) / 2.5);
   if (!(side * way > sliver)) return undefined;
-  const ladder = TAIL_LADDER.map((multiple) => rung(base, multiple * way));
+  const unknownMagnitude = Math.abs(base) < Math.abs(way) / 1000 && Math.abs(way) > 8 * target.resolution;
+  const ladder = (unknownMagnitude ? MAGNITUDE_LADDER : TAIL_LADDER).map((multiple) => rung(base, multiple * way));
   const roundest = roundestBetween(Math.min(base, base + 2 * way), Math.max(base, base + 2 * way));
   return ask([roundest, ...ladder], Math.abs(way) / 4, target);
 }

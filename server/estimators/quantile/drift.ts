@@ -1,7 +1,7 @@
 import { positionOf, type Tally } from "./tally.js";
 
 /** In standard errors. Set by simulation, for false alarms in well under 1% of studies over all their looks. */
-const ALARM = 4.6;
+const ALARM = 5.3;
 /** Keeps a few stray answers, where nearly all agree, from passing for a normal deviate. */
 const SMALLEST_VARIANCE = 4;
 
@@ -10,7 +10,7 @@ const SMALLEST_VARIANCE = 4;
  * is set against that of all earlier rounds at that very threshold, so the shape of the distribution plays no part.
  * These contrasts are uncorrelated, and every stretch of rounds is searched for a sum that chance cannot explain.
  */
-export function hasDrifted({ pooled, rounds }: Tally, alarm: number = ALARM): boolean {
+export function hasDrifted({ pooled, rounds }: Tally): boolean {
   const earlierAnswers = pooled.map((row) => row.answers);
   const earlierYes = pooled.map((row) => row.yes);
   const contrasts: number[] = [];
@@ -38,7 +38,7 @@ export function hasDrifted({ pooled, rounds }: Tally, alarm: number = ALARM): bo
     for (let last = first; last < contrasts.length; last++) {
       contrast += contrasts[last];
       variance += variances[last];
-      if (contrast ** 2 > alarm ** 2 * variance) return true;
+      if (contrast ** 2 > ALARM ** 2 * variance) return true;
     }
   }
   return false;

@@ -24,7 +24,14 @@ export function warningFor(condition: Condition, { tau, range }: Target): Warnin
       'one tied value to the next. If the values lie on a grid, declare its step as "resolution" to interpolate.';
     return { code: "ties", message };
   }
-  const [end, side, limit] = condition === "below-range" ? ["lower", "below", range[0]] : ["upper", "above", range[1]];
+  const atBottom = condition === "below-range" || condition === "near-bottom";
+  const [end, side, limit] = atBottom ? ["lower", "below", range[0]] : ["upper", "above", range[1]];
+  if (condition === "near-bottom" || condition === "near-top") {
+    const message =
+      `${name} cannot yet be told from the ${end} end of the range, ${limit}, to which devices clamp their values, ` +
+      `so its interval is open there. If values ${side} ${limit} can occur, run the study with a wider range.`;
+    return { code: "out-of-range", message };
+  }
   const message =
     `${name} is at or ${side} the ${end} end of the range, ${limit}, to which devices clamp their values. ` +
     `If no value can be ${side} ${limit}, then ${name} is ${limit}; otherwise run the study with a wider range.`;

@@ -3,7 +3,7 @@ import { roundestBetween } from "../../../shared/math/round-numbers.js";
 import { sum } from "../../../shared/math/scalars.js";
 import { type Departure, departuresFrom } from "./departures.js";
 import type { LocalLine } from "./local-line.js";
-import type { Bounds } from "./target.js";
+import { type Bounds, overlap } from "./target.js";
 
 /** Coefficients of 1, offset and offset². */
 type Triple = readonly [number, number, number];
@@ -22,11 +22,14 @@ interface Model {
 
 /** How much log-odds bend, as a standard deviation of g″/(2g′²). Common distributions lie within about 0.3. */
 const BEND = 0.15;
-const NEGLIGIBLE = 0.002;
+const NEGLIGIBLE = 0.005;
 /** In floors: how bounds are looked for, and how closely. */
 const STRIDE = 1;
 const TOLERANCE = 1 / 64;
 const FARTHEST = 40;
+/** Beyond this many standard deviations, bounds widen at most this much faster than a normal law's. */
+const CORE = 2;
+const TAIL_STRETCH = 1.25;
 
 function dot(first: Triple, second: Triple): number {
   return first[0] * second[0] + first[1] * second[1] + first[2] * second[2];
@@ -77,8 +80,20 @@ export class LocalFit {
     return found ? roundestBetween(...found) : this.line.centre;
   }
 
-  /** Leaves out this much probability on each side. */
-  bounds(tail: number): Bounds {
+  /** Leaves out, on each side, what a normal law does beyond this many standard deviations. */
+  bounds(critical: number): Bounds {
+    const bounds = this.#tailBounds(normalCdf(-critical));
+    if (critical <= CORE || this.probabilityOf("grid") > 0.5) return bounds;
+    // The far tails belong to models that let the slope vanish beyond the last row, which the rows can never refute.
+    const [low, high] = this.#tailBounds(normalCdf(-CORE));
+    const margin = (((TAIL_STRETCH * critical) / CORE - 1) * (high - low)) / 2;
+    if (!Number.isFinite(margin)) return bounds;
+    const outwards = (end: number, by: number): number =>
+      roundestBetween(Math.min(end + by, end + 1.02 * by), Math.max(end + by, end + 1.02 * by));
+    return overlap(bounds, [outwards(low, -margin), outwards(high, margin)]);
+  }
+
+  #tailBounds(tail: number): Bounds {
     const below = this.#walk(-1, (threshold) => this.#atMost(threshold, this.#models) <= tail);
     const above = this.#walk(1, (threshold) => this.#atMost(threshold, this.#models) >= 1 - tail);
     return [

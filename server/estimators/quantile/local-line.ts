@@ -18,14 +18,17 @@ export interface LocalLine {
   readonly unit: number;
   /** The floor, in log-odds. */
   readonly floor: number;
-  /** The slope over its standard error. */
+  /** The slope over its standard error, from the near rows alone: far ones would give a flat stretch a slope too. */
   readonly clarity: number;
+  /** The share of all answers that the near rows hold. It is small while the search is still closing in. */
+  readonly focus: number;
   readonly points: readonly Point[];
 }
 
 /** Rows count up to this far from the centre, in floors and in log-odds. */
 const REACH_FLOORS = 22;
 const REACH_LOG_ODDS = 1.5;
+const NEAR_FLOORS = 10;
 const MAX_ITERATIONS = 10;
 /** Beyond this, in log-odds, a row's weight is too small to compute with. */
 const SATURATION = 12;
@@ -58,7 +61,11 @@ export function fitLocalLine(
     if (!(spread > 1e-6)) return undefined;
     const converged = Math.abs(slope - 1) < 0.05 && Math.abs(crossing) < 0.3;
     if (converged || iteration === MAX_ITERATIONS) {
-      return slope > 0.5 && slope < 2 ? { centre, unit, floor, clarity: slope * Math.sqrt(spread), points } : undefined;
+      if (!(slope > 0.5 && slope < 2)) return undefined;
+      const near = regress(points.filter(({ offset }) => Math.abs(offset) <= NEAR_FLOORS));
+      const nearRows = rows.filter(({ threshold }) => Math.abs(threshold - centre) <= NEAR_FLOORS * unit);
+      const focus = answersIn(nearRows) / answersIn(rows);
+      return { centre, unit, floor, clarity: near.slope * Math.sqrt(near.spread), focus, points };
     }
     // Rows at the edge of the window can go in and out for ever; shorter steps settle between the two fits.
     const damping = iteration > 4 ? 0.5 : 1;

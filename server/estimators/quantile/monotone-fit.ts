@@ -37,6 +37,7 @@ function prefixDeviances(rows: readonly Row[], hitsOf: (row: Row) => number, rat
 /** Likelihood-ratio tests that assume only that the distribution function rises: ties, gaps and kinks are all fine. */
 export class MonotoneFit {
   readonly #rows: readonly Row[];
+  readonly #yesRate: number;
   /** By row, the evidence that the quantile is above its threshold, and that it is not. */
   readonly #above: readonly number[];
   readonly #atMost: readonly number[];
@@ -44,25 +45,31 @@ export class MonotoneFit {
   /** @param rows Ascending, each with answers. */
   constructor(rows: readonly Row[], yesRate: number) {
     this.#rows = rows;
+    this.#yesRate = yesRate;
     this.#atMost = prefixDeviances(rows, (row) => row.yes, yesRate);
     this.#above = prefixDeviances(rows.toReversed(), (row) => row.answers - row.yes, 1 - yesRate).reverse();
   }
 
-  /** The nearest thresholds that are excluded by this many standard errors. */
+  /** The span of every place that is not excluded by this many standard errors. */
   bounds(critical: number): Bounds {
-    const excludes = (deviance: number): boolean => deviance > critical ** 2;
-    const lastBelow = this.#above.findLastIndex(excludes);
-    const firstAbove = this.#atMost.findIndex(excludes);
-    if (firstAbove < 0 || lastBelow < firstAbove) {
-      return this.#between(lastBelow, firstAbove < 0 ? this.#rows.length : firstAbove);
-    }
-    // The two sides contradict each other, so nothing that either disputes is excluded.
-    return this.#between(firstAbove - 1, lastBelow + 1);
+    const stands = (deviance: number): boolean => deviance <= critical ** 2;
+    const firstStanding = this.#above.findIndex(stands);
+    const lastBelow = (firstStanding < 0 ? this.#rows.length : firstStanding) - 1;
+    const firstAbove = this.#atMost.findLastIndex(stands) + 1;
+    // Where the two sides contradict each other, nothing that either disputes is excluded.
+    return lastBelow < firstAbove ? this.#between(lastBelow, firstAbove) : this.#between(firstAbove - 1, lastBelow + 1);
   }
 
   /** The neighbouring thresholds between which the quantile most likely lies. */
   crossing(): Bounds {
-    const lastBelow = this.#above.findLastIndex((deviance, row) => deviance > this.#atMost[row]);
+    // The isotonic regression crosses τ where the running sum of excess yeses is lowest.
+    let lastBelow = -1;
+    let excess = 0;
+    let lowest = 0;
+    this.#rows.forEach(({ answers, yes }, row) => {
+      excess += yes - answers * this.#yesRate;
+      if (excess < lowest) [lowest, lastBelow] = [excess, row];
+    });
     return this.#between(lastBelow, lastBelow + 1);
   }
 

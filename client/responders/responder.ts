@@ -46,9 +46,8 @@ export function checkNumericField(value: unknown): NumericField {
 export function readNumber(record: DeviceRecord, { field, range }: NumericField): number {
   const value = record[field];
   if (typeof value === "number") return clamp(value, range[0], range[1]);
-  return typeof value === "boolean" || typeof value === "bigint"
-    ? clamp(Number(value), range[0], range[1])
-    : Number.NaN;
+  const convertible = typeof value === "string" ? value.trim() !== "" : ["boolean", "bigint"].includes(typeof value);
+  return convertible ? clamp(Number(value), range[0], range[1]) : Number.NaN;
 }
 
 /** As `readNumber`, with a value on a declared grid spread evenly over its cell, so that no two devices tie. */

@@ -1,0 +1,30 @@
+import { createHash, randomBytes, timingSafeEqual } from "node:crypto";
+import { readFile, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+
+export function adminTokenPath(dataDir: string): string {
+  return join(dataDir, "admin-token");
+}
+
+export function makeToken(): string {
+  return randomBytes(24).toString("base64url");
+}
+
+/** The token stored in the data folder, made at the first start and readable by its owner only. */
+export async function storedAdminToken(dataDir: string): Promise<string> {
+  const path = adminTokenPath(dataDir);
+  const stored = await readFile(path, "utf8").catch((error: NodeJS.ErrnoException) => {
+    if (error.code === "ENOENT") return "";
+    throw error;
+  });
+  if (stored.trim() !== "") return stored.trim();
+  const token = makeToken();
+  await writeFile(path, `${token}\n`, { mode: 0o600 });
+  return token;
+}
+
+/** Compares digests, so that the time taken tells nothing about the token or its length. */
+export function isSameToken(given: unknown, token: string): boolean {
+  const digest = (text: string): Buffer => createHash("sha256").update(text).digest();
+  return typeof given === "string" && timingSafeEqual(digest(given), digest(token));
+}

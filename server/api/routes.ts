@@ -1,0 +1,82 @@
+import type { FastifyError, FastifyInstance } from "fastify";
+import { type ErrorCode, messageOf, SottoError } from "../../shared/errors.js";
+import { parseStudySpec } from "../../shared/studies/spec.js";
+import { quote, suggest } from "../../shared/suggest.js";
+import type { Studies } from "../pipeline/studies.js";
+import type { StudyPipeline } from "../pipeline/study-pipeline.js";
+import { isSameToken } from "./admin-token.js";
+import { exportOf } from "./study-export.js";
+
+const HTTP_STATUS: Partial<Record<ErrorCode, number>> = {
+  unauthorized: 401,
+  "unknown-study": 404,
+  "study-exists": 409,
+  storage: 503,
+};
+
+interface ById {
+  Params: { id: string };
+}
+
+export function serveApi(app: FastifyInstance, studies: Studies, adminToken: string): void {
+  // Every body is JSON, whatever the client labels it.
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser("*", { parseAs: "string" }, async (_: unknown, body: string) => parseBody(body));
+  app.setErrorHandler((error: FastifyError | SottoError, request, reply) => {
+    const [status, code] = classify(error);
+    if (status >= 500) request.log.error({ err: error }, "could not handle a request");
+    if (status === 401) reply.header("www-authenticate", "Bearer");
+    const message = status === 500 ? "The server failed. Its log has the cause." : error.message;
+    return reply.code(status).send({ error: { code, message } });
+  });
+  app.setNotFoundHandler((_, reply) =>
+    reply.code(404).send({ error: { code: "malformed", message: "There is no such route. Try /v1/studies." } }),
+  );
+
+  app.get("/healthz", () => ({ status: "ok" }));
+
+  const find = (id: string): StudyPipeline => {
+    const pipeline = studies.find(id);
+    if (pipeline) return pipeline;
+    const ids = studies.all().map(({ study }) => study.header.spec.id);
+    throw new SottoError("unknown-study", `There is no study ${quote(id)}. ${suggest(id, ids)}`);
+  };
+
+  app.register(async (admin) => {
+    admin.addHook("onRequest", async ({ headers }) => {
+      if (isSameToken(/^Bearer +(.+)$/i.exec(headers.authorization ?? "")?.[1], adminToken)) return;
+      throw new SottoError("unauthorized", 'The admin token is missing or wrong. Send "Authorization: Bearer TOKEN".');
+    });
+    admin.get("/v1/studies", () => studies.all().map(({ study }) => study.state.result()));
+    admin.post("/v1/studies", async ({ body }, reply) => {
+      const { study } = await studies.create(parseStudySpec(body));
+      return reply.code(201).send(study.state.result());
+    });
+    admin.get<ById>("/v1/studies/:id", ({ params }) => find(params.id).study.state.result());
+    admin.get<ById>("/v1/studies/:id/export", ({ params }) => exportOf(find(params.id).study));
+    admin.post<ById>("/v1/studies/:id/close", async ({ params }) => {
+      const pipeline = find(params.id);
+      await pipeline.close();
+      return pipeline.study.state.result();
+    });
+    admin.delete<ById>("/v1/studies/:id", async ({ params }) => {
+      await studies.delete(find(params.id).study.header.spec.id);
+      return { study: params.id, deleted: true };
+    });
+  });
+}
+
+function parseBody(body: string): unknown {
+  try {
+    return body.trim() === "" ? undefined : JSON.parse(body.trim());
+  } catch (error) {
+    throw new SottoError("malformed", `The request's body is not JSON: ${messageOf(error)}`);
+  }
+}
+
+function classify(error: FastifyError | SottoError): [status: number, code: ErrorCode] {
+  if (error instanceof SottoError) return [HTTP_STATUS[error.code] ?? 400, error.code];
+  const { statusCode = 500 } = error;
+  if (statusCode >= 500) return [500, "storage"];
+  return [statusCode, statusCode === 413 ? "limit" : "malformed"];
+}

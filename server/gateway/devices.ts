@@ -1,0 +1,69 @@
+import type { Logger } from "pino";
+import type { Namespace, Socket } from "socket.io";
+import { SottoError } from "../../shared/errors.js";
+import { type AskReply, type Failure, PROTOCOL_VERSION, type ReportReply } from "../../shared/wire/messages.js";
+import type { Studies } from "../pipeline/studies.js";
+import { readAsk, readDecline, readReport } from "./messages.js";
+
+/** Serves devices on a socket.io namespace. It keeps nothing about them but a count per connection. */
+export function serveDevices(namespace: Namespace, studies: Studies, logger: Logger): void {
+  namespace.use((socket, next) => {
+    if (socket.handshake.auth.protocol === PROTOCOL_VERSION) next();
+    else next(new Error(`this server speaks version ${PROTOCOL_VERSION} of the Sotto protocol.`));
+  });
+  namespace.on("connection", (socket) => new DeviceConnection(socket, studies, logger));
+}
+
+class DeviceConnection {
+  readonly #studies: Studies;
+  readonly #logger: Logger;
+  /** Seats lent and not yet answered. A connection can hand back no more than these. */
+  #seatsHeld: number = 0;
+  #hasErred: boolean = false;
+
+  constructor(socket: Socket, studies: Studies, logger: Logger) {
+    this.#studies = studies;
+    this.#logger = logger;
+    socket.onAny(async (event: string, ...payload: unknown[]) => {
+      const acknowledge = payload.at(-1);
+      const reply = await this.#handle(event, payload[0]).catch((error) => this.#failure(error));
+      if (typeof acknowledge === "function") acknowledge(reply);
+    });
+  }
+
+  async #handle(event: string, message: unknown): Promise<AskReply | ReportReply | undefined> {
+    if (event === "ask") {
+      const ask = readAsk(message);
+      const reply = await this.#studies.get(ask.study).ask(ask);
+      if (reply.status === "granted") this.#seatsHeld += reply.assignment.length;
+      return reply;
+    }
+    if (event === "report") {
+      const report = readReport(message);
+      this.#release(report.seats.length);
+      // A report can outlive its study. "closed" lets the device stop resending it.
+      return this.#studies.find(report.study)?.report(report) ?? { status: "closed" };
+    }
+    if (event !== "decline") throw new SottoError("malformed", 'The events are "ask", "report" and "decline".');
+    const { study, count } = readDecline(message);
+    this.#studies.get(study).decline(this.#release(count));
+    return undefined;
+  }
+
+  #release(count: number): number {
+    const released = Math.min(count, this.#seatsHeld);
+    this.#seatsHeld -= released;
+    return released;
+  }
+
+  #failure(error: unknown): Failure {
+    if (!(error instanceof SottoError)) {
+      this.#logger.error({ err: error }, "could not handle a device's message");
+      return { status: "error", code: "storage", message: "The server failed. Its log has the cause." };
+    }
+    // Once a connection, so that one sender cannot flood the log.
+    if (!this.#hasErred) this.#logger.warn({ code: error.code, reason: error.message }, "rejected a device's message");
+    this.#hasErred = true;
+    return { status: "error", code: error.code, message: error.message };
+  }
+}

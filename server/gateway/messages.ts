@@ -1,0 +1,48 @@
+// The shape of what devices send. These checks are on the hot path, hence by hand.
+import { SottoError } from "../../shared/errors.js";
+import { isIntegerIn, isObject, isText } from "../../shared/guards.js";
+import {
+  type Ask,
+  type Decline,
+  MAX_BATCH_SEATS,
+  MAX_BATCH_VALUES,
+  REFUSAL_REASONS,
+} from "../../shared/wire/messages.js";
+import type { UncheckedReport } from "../pipeline/seating.js";
+
+function expect(condition: boolean, what: string): asserts condition {
+  if (!condition) throw new SottoError("malformed", `The message needs ${what}.`);
+}
+
+function readStudy(message: unknown): Record<string, unknown> & { study: string } {
+  expect(isObject(message) && isText(message.study, 64), 'a "study", the id of one');
+  return message as Record<string, unknown> & { study: string };
+}
+
+function readCount(count: unknown): number {
+  expect(isIntegerIn(count, 1, MAX_BATCH_SEATS), `a "count" from 1 to ${MAX_BATCH_SEATS}`);
+  return count;
+}
+
+export function readAsk(message: unknown): Ask {
+  const { study, count, answered } = readStudy(message);
+  if (answered === undefined || answered === null) return { study, count: readCount(count) };
+  const { instance, window } = isObject(answered) ? answered : ({} as Record<string, unknown>);
+  expect(isText(instance, 64) && isIntegerIn(window, 0, Number.MAX_SAFE_INTEGER), '"answered" as { instance, window }');
+  return { study, count: readCount(count), answered: { instance, window } };
+}
+
+export function readReport(message: unknown): UncheckedReport {
+  const { study, instance, ticket, seats, values } = readStudy(message);
+  expect(isText(instance, 64) && isText(ticket, 200), 'the "instance" and "ticket" of its grant');
+  expect(Array.isArray(seats) && isIntegerIn(seats.length, 1, MAX_BATCH_SEATS), `1 to ${MAX_BATCH_SEATS} "seats"`);
+  expect(Array.isArray(values) && values.length <= MAX_BATCH_VALUES, `a list of at most ${MAX_BATCH_VALUES} "values"`);
+  return { study, instance, ticket, seats, values };
+}
+
+export function readDecline(message: unknown): Decline {
+  const { study, count, reason } = readStudy(message);
+  const known = REFUSAL_REASONS.find((candidate) => candidate === reason);
+  expect(known !== undefined, 'a known "reason"');
+  return { study, count: readCount(count), reason: known };
+}

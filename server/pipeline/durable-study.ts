@@ -1,0 +1,68 @@
+import type { Store, StudyHeader, StudyLog } from "../store/store.js";
+import { type HistoryPoint, withPoint } from "./history.js";
+import type { LogEntry } from "./log-entry.js";
+import { StudyState, type StudyStateSnapshot } from "./study-state.js";
+
+interface Snapshot {
+  readonly state: StudyStateSnapshot;
+  readonly history: readonly HistoryPoint[];
+}
+
+/** A restart replays at most this many reports' worth of log. An entry costs as much as 50 reports. */
+const WORK_PER_SNAPSHOT = 250_000;
+const WORK_PER_ENTRY = 50;
+
+/** A study's state together with its log. The state is never ahead of the disk. */
+export class DurableStudy {
+  readonly header: StudyHeader;
+  readonly #log: StudyLog<LogEntry, Snapshot>;
+  #state: StudyState;
+  #history: readonly HistoryPoint[] = [];
+  #workSinceSnapshot: number = 0;
+
+  private constructor(store: Store, header: StudyHeader) {
+    this.header = header;
+    this.#log = store.logOf(header);
+    this.#state = new StudyState(header.spec);
+  }
+
+  static async load(store: Store, header: StudyHeader): Promise<DurableStudy> {
+    const study = new DurableStudy(store, header);
+    await study.#log.replay(
+      ({ state, history }) => {
+        study.#state = new StudyState(header.spec, state);
+        study.#history = history;
+      },
+      (entry) => study.#apply(entry),
+    );
+    return study;
+  }
+
+  get state(): StudyState {
+    return this.#state;
+  }
+
+  get history(): readonly HistoryPoint[] {
+    return this.#history;
+  }
+
+  async commit(entries: readonly LogEntry[]): Promise<void> {
+    if (entries.length === 0) return;
+    await this.#log.append(entries);
+    for (const entry of entries) this.#apply(entry);
+  }
+
+  async snapshotIfDue(force: boolean = false): Promise<void> {
+    if (this.#workSinceSnapshot < (force ? 1 : WORK_PER_SNAPSHOT)) return;
+    await this.#log.saveSnapshot({ state: this.#state.snapshot(), history: this.#history });
+    this.#workSinceSnapshot = 0;
+  }
+
+  #apply(entry: LogEntry): void {
+    // Before the next round begins, so that the point shows what the finished round found.
+    if (entry.type === "round") this.#history = withPoint(this.#history, this.#state, entry.time);
+    this.#state.apply(entry);
+    if (entry.type === "close") this.#history = withPoint(this.#history, this.#state, entry.time);
+    this.#workSinceSnapshot += WORK_PER_ENTRY + (entry.type === "reports" ? entry.values.length : 0);
+  }
+}

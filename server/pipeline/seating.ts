@@ -1,0 +1,53 @@
+// The two ends of a seat's life: the grant that lends it, and the check of the report that answers it.
+import { SottoError } from "../../shared/errors.js";
+import { isIntegerIn } from "../../shared/guards.js";
+import { type Grant, MAX_BATCH_SEATS, MAX_BATCH_VALUES, type Report } from "../../shared/wire/messages.js";
+import type { StudyHeader } from "../store/store.js";
+import type { ReportsEntry } from "./log-entry.js";
+import { queryIndexOf, type RoundSeats } from "./round-seats.js";
+import type { StudyState } from "./study-state.js";
+import { readTicket, type SeatBlock, writeTicket } from "./tickets.js";
+
+/** A report of the right shape, whose contents nobody has looked at yet. */
+export interface UncheckedReport extends Omit<Report, "seats" | "values"> {
+  readonly seats: readonly unknown[];
+  readonly values: readonly unknown[];
+}
+
+/** As many seats as can be answered in one message. */
+export function seatsPerGrant({ terms }: RoundSeats): number {
+  return Math.min(MAX_BATCH_SEATS, Math.floor(MAX_BATCH_VALUES / terms[0].width));
+}
+
+export function grantOf(block: SeatBlock, { round }: RoundSeats, { instance, ticketKey }: StudyHeader): Grant {
+  // Only the queries that these seats answer are sent.
+  const queries: unknown[] = [];
+  const positions: number[] = [];
+  const assignment: number[] = [];
+  for (let seat = block.firstSeat; seat < block.firstSeat + block.count; seat++) {
+    const index = queryIndexOf(seat, round.queries.length);
+    positions[index] ??= queries.push(round.queries[index]) - 1;
+    assignment.push(positions[index]);
+  }
+  return { status: "granted", instance, window: 0, ticket: writeTicket(block, ticketKey), queries, assignment };
+}
+
+/** The log entry for a report, or "repeat" if all of it is stored already. One bad part rejects the whole. */
+export function checkReport(report: UncheckedReport, ticketKey: string, state: StudyState): ReportsEntry | "repeat" {
+  const block = readTicket(report.ticket, ticketKey);
+  if (!block) throw new SottoError("forged-ticket", "The report's ticket was not issued for this study.");
+  const seats = report.seats.map((position) => {
+    if (isIntegerIn(position, 0, block.count - 1)) return block.firstSeat + position;
+    throw new SottoError("malformed", `The report's "seats" must be from 0 to ${block.count - 1}, as on its ticket.`);
+  });
+  const roundSeats = state.seatsOf(block.round);
+  if (!roundSeats) return "repeat";
+  const { values } = report;
+  if (!roundSeats.fits(seats, values)) {
+    const { width, levels } = roundSeats.terms[queryIndexOf(seats[0], roundSeats.terms.length)];
+    const expected = `${width} whole number${width === 1 ? "" : "s"} from 0 to ${levels - 1}`;
+    throw new SottoError("malformed", `The report's "values" must hold ${expected} for each seat.`);
+  }
+  if (seats.every((seat) => roundSeats.isAnswered(seat))) return "repeat";
+  return { type: "reports", round: block.round, seats, values };
+}

@@ -1,0 +1,94 @@
+import { randomBytes } from "node:crypto";
+import type { Logger } from "pino";
+import { SottoError } from "../../shared/errors.js";
+import type { StudySpec } from "../../shared/studies/registry.js";
+import { quote } from "../../shared/suggest.js";
+import type { Store, StudyHeader } from "../store/store.js";
+import { DurableStudy } from "./durable-study.js";
+import { StudyPipeline } from "./study-pipeline.js";
+
+/** All studies of one server. */
+export class Studies {
+  readonly #store: Store;
+  readonly #logger: Logger;
+  readonly #pipelines: Map<string, StudyPipeline> = new Map();
+  /** Ids that are being created or deleted. */
+  readonly #changing: Set<string> = new Set();
+
+  private constructor(store: Store, logger: Logger) {
+    this.#store = store;
+    this.#logger = logger;
+  }
+
+  static async load(store: Store, logger: Logger): Promise<Studies> {
+    const studies = new Studies(store, logger);
+    const headers = (await store.headers()).sort((a, b) => a.createdAt - b.createdAt);
+    for (const header of headers) await studies.#start(header);
+    return studies;
+  }
+
+  all(): StudyPipeline[] {
+    return [...this.#pipelines.values()];
+  }
+
+  find(id: string): StudyPipeline | undefined {
+    return this.#pipelines.get(id);
+  }
+
+  /** The message names no other study, since strangers may see it. */
+  get(id: string): StudyPipeline {
+    const pipeline = this.find(id);
+    if (!pipeline) throw new SottoError("unknown-study", `There is no study ${quote(id)}.`);
+    return pipeline;
+  }
+
+  async create(spec: StudySpec): Promise<StudyPipeline> {
+    if (this.#pipelines.has(spec.id) || this.#changing.has(spec.id)) {
+      throw new SottoError(
+        "study-exists",
+        `A study ${quote(spec.id)} exists already. Delete it, or choose another "id".`,
+      );
+    }
+    const header: StudyHeader = {
+      spec,
+      instance: randomBytes(12).toString("base64url"),
+      ticketKey: randomBytes(32).toString("base64url"),
+      createdAt: Date.now(),
+    };
+    return this.#change(spec.id, "study created", async () => {
+      await this.#store.create(header);
+      return this.#start(header);
+    });
+  }
+
+  async delete(id: string): Promise<void> {
+    const pipeline = this.get(id);
+    this.#pipelines.delete(id);
+    await this.#change(id, "study deleted", async () => {
+      await pipeline.stop();
+      await this.#store.remove(pipeline.study.header);
+    });
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all(this.all().map((pipeline) => pipeline.stop()));
+  }
+
+  async #start(header: StudyHeader): Promise<StudyPipeline> {
+    const study = await DurableStudy.load(this.#store, header);
+    const pipeline = await StudyPipeline.start(study, this.#logger.child({ study: header.spec.id }));
+    this.#pipelines.set(header.spec.id, pipeline);
+    return pipeline;
+  }
+
+  async #change<Result>(id: string, message: string, work: () => Promise<Result>): Promise<Result> {
+    this.#changing.add(id);
+    try {
+      const result = await work();
+      this.#logger.info({ study: id }, message);
+      return result;
+    } finally {
+      this.#changing.delete(id);
+    }
+  }
+}

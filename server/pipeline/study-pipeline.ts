@@ -1,0 +1,168 @@
+import type { Logger } from "pino";
+import {
+  asyncScheduler,
+  lastValueFrom,
+  map,
+  type Observable,
+  Subject,
+  share,
+  shareReplay,
+  startWith,
+  throttleTime,
+} from "rxjs";
+import { SottoError } from "../../shared/errors.js";
+import type { StudyResult } from "../../shared/studies/result.js";
+import type { Ask, AskReply, ReportReply, Wait } from "../../shared/wire/messages.js";
+import { concatBatches } from "./concat-batches.js";
+import type { DurableStudy } from "./durable-study.js";
+import type { LogEntry } from "./log-entry.js";
+import { SeatLender } from "./seat-lender.js";
+import { checkReport, grantOf, seatsPerGrant, type UncheckedReport } from "./seating.js";
+
+/** A place in the queue to the disk. One without an entry just waits for the queue to reach it. */
+interface Job {
+  readonly entry?: LogEntry;
+  readonly weight: number;
+  readonly done: (stored: boolean) => void;
+}
+
+/** The queue is bounded by the integers in it, with a message's own overhead counted as 20. */
+const MAX_QUEUED_WEIGHT = 1_000_000;
+const JOB_WEIGHT = 20;
+const BUSY: Wait = { status: "wait", retryAfterMs: 500 };
+const RESULT_INTERVAL_MS = 200;
+
+/** A running study: the one writer of its log, and the owner of its seats. */
+export class StudyPipeline {
+  readonly study: DurableStudy;
+  /** The current result, and then a new one soon after each change. It completes when the study stops. */
+  readonly results$: Observable<StudyResult>;
+  readonly #jobs$: Subject<Job> = new Subject();
+  readonly #drained: Promise<unknown>;
+  readonly #logger: Logger;
+  #lender: SeatLender | undefined;
+  #queuedWeight: number = 0;
+  #stopping: boolean = false;
+
+  private constructor(study: DurableStudy, logger: Logger) {
+    this.study = study;
+    this.#logger = logger;
+    const open = study.state.openRound;
+    this.#lender = open && new SeatLender(open, open.limit);
+
+    const commits$ = this.#jobs$.pipe(
+      concatBatches((jobs) => this.#commit(jobs)),
+      share(),
+    );
+    this.#drained = lastValueFrom(commits$, { defaultValue: undefined });
+    this.results$ = commits$.pipe(
+      throttleTime(RESULT_INTERVAL_MS, asyncScheduler, { leading: false, trailing: true }),
+      startWith(undefined),
+      map(() => study.state.result()),
+      shareReplay({ bufferSize: 1, refCount: true }),
+    );
+  }
+
+  static async start(study: DurableStudy, logger: Logger): Promise<StudyPipeline> {
+    const pipeline = new StudyPipeline(study, logger);
+    await pipeline.#enqueue();
+    return pipeline;
+  }
+
+  async ask(ask: Ask): Promise<AskReply> {
+    const reply = this.#seat(ask);
+    if (reply) return reply;
+    // A commit that is under way, or one that adds seats, is quicker to wait for than a second trip.
+    const worthWaiting =
+      this.#queuedWeight > 0 || this.study.state.needsRound || this.#lender?.needsMoreSeats(Date.now());
+    if (worthWaiting && !(await this.#enqueue())) return BUSY;
+    return this.#seat(ask) ?? { status: "wait", retryAfterMs: this.#lender?.retryAfterMs ?? BUSY.retryAfterMs };
+  }
+
+  /** @throws SottoError for a forged ticket, or for values that the query could not have produced. */
+  async report(report: UncheckedReport): Promise<ReportReply> {
+    const { state, header } = this.study;
+    if (report.instance !== header.instance) return { status: "closed" };
+    const entry = checkReport(report, header.ticketKey, state);
+    if (entry === "repeat") return { status: "stored" };
+    if (state.closed) return { status: "closed" };
+    if (entry.round === this.#lender?.seats.round.index) this.#lender.noteAnswer(Date.now());
+    if (await this.#enqueue(entry)) return { status: "stored" };
+    return state.closed ? { status: "closed" } : BUSY;
+  }
+
+  decline(count: number): void {
+    this.#lender?.noteDeclined(count);
+  }
+
+  async close(): Promise<void> {
+    await this.#enqueue({ type: "close", time: Date.now() });
+    if (!this.study.state.closed)
+      throw new SottoError("storage", "The study could not be closed. See the server's log.");
+  }
+
+  /** Commits what is queued and takes nothing more. */
+  async stop(): Promise<void> {
+    this.#stopping = true;
+    this.#jobs$.complete();
+    await this.#drained;
+    await this.#attempt(() => this.study.snapshotIfDue(true));
+  }
+
+  #seat({ count, answered }: Ask): AskReply | undefined {
+    const { state, header } = this.study;
+    if (answered?.instance === header.instance) return { status: "answered" };
+    if (state.closed) return { status: "closed" };
+    const lender = this.#lender;
+    // A round that has its answers issues no more seats: the next round's entry records how many it issued.
+    if (!lender || lender.seats !== state.openRound || state.needsRound || this.#stopping) return undefined;
+    const block = lender.lend(Math.min(count, seatsPerGrant(lender.seats)), Date.now());
+    return block && grantOf(block, lender.seats, header);
+  }
+
+  #enqueue(entry?: LogEntry): Promise<boolean> {
+    const full = this.#queuedWeight > MAX_QUEUED_WEIGHT && entry?.type !== "close";
+    if (full || this.#stopping) return Promise.resolve(false);
+    const weight = JOB_WEIGHT + (entry?.type === "reports" ? entry.values.length : 0);
+    this.#queuedWeight += weight;
+    return new Promise((done) => this.#jobs$.next({ entry, weight, done }));
+  }
+
+  async #commit(jobs: readonly Job[]): Promise<void> {
+    // Nothing may follow a close in the log, since the result is then final.
+    const closeAt = jobs.findIndex(({ entry }) => entry?.type === "close");
+    const taken = this.study.state.closed ? 0 : closeAt < 0 ? jobs.length : closeAt + 1;
+    const stored = await this.#attempt(() =>
+      this.study.commit(jobs.slice(0, taken).flatMap(({ entry }) => entry ?? [])),
+    );
+    const seated = stored && (await this.#attempt(() => this.#provideSeats()));
+    jobs.forEach(({ entry, weight, done }, index) => {
+      this.#queuedWeight -= weight;
+      done(entry ? stored && index < taken : seated);
+    });
+    await this.#attempt(() => this.study.snapshotIfDue());
+  }
+
+  /** Opens the next round, or adds seats to the open one. Either is on disk before a ticket for it leaves. */
+  async #provideSeats(): Promise<void> {
+    const { state } = this.study;
+    const lender = this.#lender;
+    if (state.needsRound) {
+      await this.study.commit([state.nextRound(Date.now(), lender?.issued ?? 0)]);
+      this.#lender = state.openRound && new SeatLender(state.openRound, 0, lender);
+    } else if (!state.closed && lender?.needsMoreSeats(Date.now())) {
+      await this.study.commit([{ type: "seats", limit: lender.raisedLimit() }]);
+    }
+  }
+
+  /** A failed write acknowledges nothing: devices keep their reports and come back. */
+  async #attempt(write: () => Promise<void>): Promise<boolean> {
+    try {
+      await write();
+      return true;
+    } catch (error) {
+      this.#logger.error({ err: error }, "could not write to the store");
+      return false;
+    }
+  }
+}

@@ -1,0 +1,103 @@
+import { Level } from "level";
+import { Packr } from "msgpackr";
+import { messageOf, SottoError } from "../../shared/errors.js";
+import type { Store, StudyHeader, StudyLog } from "./store.js";
+
+const FORMAT_VERSION = 1;
+const SYNC = { sync: true };
+
+type Database = Level<string, Uint8Array>;
+
+const packr = new Packr({ useRecords: false, mapsAsObjects: true });
+
+/** The range of all keys that start with `prefix/`; "0" is the character after "/". */
+function under(prefix: string): { gt: string; lt: string } {
+  return { gt: `${prefix}/`, lt: `${prefix}0` };
+}
+
+/**
+ * Keys: `format`, `header/ID`, `data/INSTANCE/snapshot`, and `data/INSTANCE/log/N` for the entries of commit N.
+ * Values are MessagePack.
+ */
+export async function openLevelStore(folder: string): Promise<Store> {
+  const database = await openDatabase(folder);
+  return {
+    headers: async () => (await database.values(under("header")).all()).map((bytes) => packr.unpack(bytes)),
+    create: (header) => database.put(`header/${header.spec.id}`, packr.pack(header), SYNC),
+    logOf: (header) => new LevelLog(database, header),
+    async remove({ spec, instance }): Promise<void> {
+      // The header goes first: a crash in between leaves unused data, never a study with half a log.
+      await database.del(`header/${spec.id}`, SYNC);
+      await database.clear(under(`data/${instance}`));
+    },
+    close: () => database.close(),
+  };
+}
+
+async function openDatabase(folder: string): Promise<Database> {
+  const database: Database = new Level(folder, { valueEncoding: "view" });
+  try {
+    await database.open();
+  } catch (error) {
+    const cause = (error as Error).cause ?? error;
+    const locked = (cause as { code?: string }).code === "LEVEL_LOCKED";
+    const reason = locked
+      ? "another server is using it. Stop that one, or choose another --data-dir."
+      : messageOf(cause);
+    throw new SottoError("storage", `Cannot open the store in ${folder}: ${reason}`);
+  }
+  const stored = await database.get("format");
+  const version: unknown = stored && packr.unpack(stored);
+  if (version === undefined) await database.put("format", packr.pack(FORMAT_VERSION), SYNC);
+  else if (version !== FORMAT_VERSION) {
+    await database.close();
+    const message = `The store in ${folder} has format version ${version}, and this Sotto reads version ${FORMAT_VERSION}.`;
+    throw new SottoError("storage", `${message} Upgrade Sotto.`);
+  }
+  return database;
+}
+
+class LevelLog<Entry, Snapshot> implements StudyLog<Entry, Snapshot> {
+  readonly #database: Database;
+  readonly #prefix: string;
+  #commits: number = 0;
+
+  constructor(database: Database, { instance }: StudyHeader) {
+    this.#database = database;
+    this.#prefix = `data/${instance}`;
+  }
+
+  async replay(restore: (snapshot: Snapshot) => void, apply: (entry: Entry) => void): Promise<void> {
+    const saved = await this.#database.get(`${this.#prefix}/snapshot`);
+    if (saved) {
+      const { commits, snapshot } = packr.unpack(saved);
+      this.#commits = commits;
+      restore(snapshot);
+    }
+    const rest = { gte: this.#keyOf(this.#commits), lt: under(`${this.#prefix}/log`).lt };
+    for await (const [key, bytes] of this.#database.iterator(rest)) {
+      if (key !== this.#keyOf(this.#commits)) {
+        throw new SottoError(
+          "storage",
+          `The store is damaged: ${this.#keyOf(this.#commits)} is missing. Restore a backup.`,
+        );
+      }
+      for (const entry of packr.unpack(bytes)) apply(entry);
+      this.#commits++;
+    }
+  }
+
+  async append(entries: readonly Entry[]): Promise<void> {
+    await this.#database.put(this.#keyOf(this.#commits), packr.pack(entries), SYNC);
+    this.#commits++;
+  }
+
+  /** Not synced: losing a snapshot only makes the next replay longer. */
+  saveSnapshot(snapshot: Snapshot): Promise<void> {
+    return this.#database.put(`${this.#prefix}/snapshot`, packr.pack({ commits: this.#commits, snapshot }));
+  }
+
+  #keyOf(commit: number): string {
+    return `${this.#prefix}/log/${String(commit).padStart(14, "0")}`;
+  }
+}

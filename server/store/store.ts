@@ -1,0 +1,29 @@
+import type { StudySpec } from "../../shared/studies/registry.js";
+
+/** What is fixed when a study is created. */
+export interface StudyHeader {
+  readonly spec: StudySpec;
+  /** Tells this study from an earlier or later one with the same id. */
+  readonly instance: string;
+  /** The secret that signs its tickets. */
+  readonly ticketKey: string;
+  readonly createdAt: number;
+}
+
+/** One study's log. It has a single writer, who makes one call at a time. */
+export interface StudyLog<Entry, Snapshot> {
+  /** Hands over the last snapshot, if there is one, and then every entry that followed it. Called once, first. */
+  replay(restore: (snapshot: Snapshot) => void, apply: (entry: Entry) => void): Promise<void>;
+  /** Stores all of the entries or none, and resolves only when they would survive a power cut. */
+  append(entries: readonly Entry[]): Promise<void>;
+  /** Stores the state that all entries so far have led to. */
+  saveSnapshot(snapshot: Snapshot): Promise<void>;
+}
+
+export interface Store {
+  headers(): Promise<StudyHeader[]>;
+  create(header: StudyHeader): Promise<void>;
+  logOf<Entry, Snapshot>(header: StudyHeader): StudyLog<Entry, Snapshot>;
+  remove(header: StudyHeader): Promise<void>;
+  close(): Promise<void>;
+}

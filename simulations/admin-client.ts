@@ -1,0 +1,105 @@
+import type { StudyExport } from "../server/api/study-export.js";
+import { type ErrorCode, messageOf, SottoError } from "../shared/errors.js";
+import { isObject } from "../shared/guards.js";
+import { sleep } from "../shared/sleep.js";
+import type { StudySpec } from "../shared/studies/registry.js";
+import type { StudyResult } from "../shared/studies/result.js";
+
+const REQUEST_TIMEOUT_MS = 30_000;
+
+/** The HTTP API, from the outside. */
+export class AdminClient {
+  readonly url: string;
+  readonly #token: string;
+  readonly #patienceMs: number;
+
+  /** @param patienceMs How long to keep trying a server that cannot be reached. */
+  constructor(url: string, token: string, patienceMs: number = 0) {
+    this.url = url.replace(/\/+$/, "");
+    this.#token = token;
+    this.#patienceMs = patienceMs;
+  }
+
+  patient(patienceMs: number): AdminClient {
+    return new AdminClient(this.url, this.#token, patienceMs);
+  }
+
+  create(spec: StudySpec): Promise<StudyResult> {
+    return this.#call("POST", "", spec);
+  }
+
+  list(): Promise<StudyResult[]> {
+    return this.#call("GET", "");
+  }
+
+  show(id: string): Promise<StudyResult> {
+    return this.#call("GET", `/${encodeURIComponent(id)}`);
+  }
+
+  close(id: string): Promise<StudyResult> {
+    return this.#call("POST", `/${encodeURIComponent(id)}/close`);
+  }
+
+  export(id: string): Promise<StudyExport> {
+    return this.#call("GET", `/${encodeURIComponent(id)}/export`);
+  }
+
+  delete(id: string): Promise<{ study: string; deleted: true }> {
+    return this.#call("DELETE", `/${encodeURIComponent(id)}`);
+  }
+
+  async #call<Reply>(method: string, path: string, body?: unknown): Promise<Reply> {
+    const deadline = Date.now() + this.#patienceMs;
+    for (;;) {
+      try {
+        return (await this.#send(method, `/v1/studies${path}`, body)) as Reply;
+      } catch (error) {
+        const passing = error instanceof SottoError && (error.code === "unreachable" || error.code === "storage");
+        if (!passing || Date.now() >= deadline) throw error;
+        await sleep(200);
+      }
+    }
+  }
+
+  async #send(method: string, path: string, body: unknown): Promise<unknown> {
+    let response: Response;
+    let text: string;
+    try {
+      response = await fetch(this.url + path, {
+        method,
+        headers: { authorization: `Bearer ${this.#token}`, "content-type": "application/json" },
+        body: JSON.stringify(body),
+        signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS),
+      });
+      text = await response.text();
+    } catch (error) {
+      const cause = messageOf((error as Error).cause ?? error) || "connection refused";
+      throw new SottoError(
+        "unreachable",
+        `Cannot reach ${this.url} (${cause}). Start "sotto serve", or check --server.`,
+      );
+    }
+    const reply = parseOrUndefined(text);
+    if (response.ok && reply !== undefined) return reply;
+    if (response.status === 401) {
+      throw new SottoError(
+        "unauthorized",
+        `${this.url} rejected the admin token. Set SOTTO_ADMIN_TOKEN to the server's.`,
+      );
+    }
+    if (isObject(reply) && isObject(reply.error))
+      throw new SottoError(reply.error.code as ErrorCode, String(reply.error.message));
+    throw new SottoError(
+      "unreachable",
+      `${this.url} answered ${response.status}, not as a Sotto server does. Check --server.`,
+    );
+  }
+}
+
+function parseOrUndefined(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}

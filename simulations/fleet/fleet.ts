@@ -1,0 +1,98 @@
+import { type ChildProcess, fork } from "node:child_process";
+import { SottoError } from "../../shared/errors.js";
+import { sleep } from "../../shared/sleep.js";
+import type { DeviceRecord } from "../../shared/studies/kind.js";
+import { kindOf, type StudySpec } from "../../shared/studies/registry.js";
+import { emptyTally, type Order, type ProcessSettings, type Receipt, type Tally } from "./orders.js";
+
+export interface FleetSettings extends Omit<ProcessSettings, "processIndex"> {
+  readonly processes: number;
+}
+
+export interface Turnout {
+  readonly spec: StudySpec;
+  readonly devices: number;
+  readonly nextRecord: () => DeviceRecord;
+  /** How many devices try to take part at once. */
+  readonly concurrency: number;
+  /** Devices a second, at most. */
+  readonly rate?: number;
+  readonly onProgress?: (finished: number) => void;
+}
+
+const MAX_BATCH = 500;
+
+/** Child processes that play devices. Records go to them, and only randomized reports go on to the server. */
+export class Fleet {
+  readonly #settings: FleetSettings;
+  readonly #children: ChildProcess[];
+  readonly #waiting: Map<number, (receipt: Receipt) => void> = new Map();
+  #orders: number = 0;
+  #ended: string | undefined;
+
+  constructor(settings: FleetSettings) {
+    this.#settings = settings;
+    this.#children = Array.from({ length: settings.processes }, (_, processIndex) =>
+      fork(new URL("./process.js", import.meta.url), [JSON.stringify({ ...settings, processIndex })], {
+        stdio: ["ignore", "ignore", "inherit", "ipc"],
+      })
+        .on("message", (receipt: Receipt) => this.#waiting.get(receipt.id)?.(receipt))
+        .on("error", (error) => this.#end(`A device process failed: ${error.message}`))
+        .on("exit", (code, signal) => this.#end(`A device process ended early (${signal ?? `exit code ${code}`}).`)),
+    );
+  }
+
+  async run({ spec, devices, nextRecord, concurrency, rate, onProgress }: Turnout): Promise<Tally> {
+    const { processes, socketPerDevice } = this.#settings;
+    const fields = kindOf(spec)
+      .fields(spec)
+      .map(({ field }) => field);
+    const atOnce = Math.min(concurrency, devices);
+    const largestBatch = socketPerDevice ? 1 : Math.min(MAX_BATCH, Math.ceil((rate ?? Infinity) / 20));
+    const lanes = Math.min(atOnce, Math.max(processes, Math.ceil(atOnce / largestBatch)));
+    const total = emptyTally();
+    const startedAt = Date.now();
+    let started = 0;
+    let finished = 0;
+
+    // Each lane keeps one batch in play, and the batches add up to the concurrency.
+    const runLane = async (lane: number): Promise<void> => {
+      const batchSize = Math.floor((atOnce + lane) / lanes);
+      while (started < devices) {
+        const records = Array.from({ length: Math.min(batchSize, devices - started) }, nextRecord);
+        const dueAt = rate === undefined ? 0 : startedAt + (1000 * started) / rate;
+        started += records.length;
+        if (dueAt > Date.now()) await sleep(dueAt - Date.now());
+        const order: Order = { id: this.#orders++, study: spec.id, epsilon: spec.epsilon, fields, records };
+        const tally = await this.#send(this.#children[lane % processes], order);
+        for (const key of Object.keys(total) as (keyof Tally)[]) total[key] += tally[key];
+        finished += records.length;
+        onProgress?.(finished);
+      }
+    };
+    await Promise.all(Array.from({ length: lanes }, (_, lane) => runLane(lane)));
+    return total;
+  }
+
+  stop(): void {
+    this.#end("The fleet was stopped.");
+    for (const child of this.#children) child.kill();
+  }
+
+  async #send(child: ChildProcess, order: Order): Promise<Tally> {
+    if (this.#ended) throw new Error(this.#ended);
+    const receipt = await new Promise<Receipt>((resolve) => {
+      this.#waiting.set(order.id, resolve);
+      child.send(order);
+    });
+    this.#waiting.delete(order.id);
+    if ("tally" in receipt) return receipt.tally;
+    const { code, message } = receipt.error;
+    throw code ? new SottoError(code, message) : new Error(message);
+  }
+
+  #end(message: string): void {
+    this.#ended ??= message;
+    for (const [id, resolve] of this.#waiting) resolve({ id, error: { code: undefined, message } });
+  }
+}

@@ -7,6 +7,7 @@ import { exactBounds } from "./exact-bounds.js";
 import { LocalFit } from "./local-fit.js";
 import { fitLocalLine, type LocalLine } from "./local-line.js";
 import { MonotoneFit } from "./monotone-fit.js";
+import { probeBetween } from "./probe.js";
 import { answersIn, type Row, type Tally } from "./tally.js";
 import { type Bounds, hull, overlap, type Target, UNBOUNDED } from "./target.js";
 
@@ -36,8 +37,8 @@ export interface Assessment {
 const FIT_STEERS = 0.3;
 const FIT_HOLDS = 0.15;
 /** `live` has no second chance, and early on a gap can pass for a slope: it waits for this floor, or a clear slope. */
-const FIT_WATCHED = 0.065;
-const EARLY_CLARITY = 4.5;
+const FIT_WATCHED = 0.047;
+const EARLY_CLARITY = 4;
 /** In standard errors. */
 const BRACKET = 2.8;
 const CLEAR_JUMP = 4;
@@ -46,7 +47,7 @@ const MONOTONE_ALLOWANCE = 0.9;
 /** The exact bounds' share of `live`'s error rate. The rest goes to the asymptotic sequence. */
 const EXACT_SHARE = 0.3;
 /** What a line needs: rows within `reach` floors on both sides must be excluded by `evidence` standard errors. */
-const SUPPORT = { clarity: 2, focus: 0.35, evidence: 1, reach: 14 };
+const SUPPORT = { clarity: 2, focus: 0.35, evidence: 1, reach: 18 };
 const FOCUS_STEERS = 0.2;
 const POOR_FIT = 0.001;
 
@@ -61,7 +62,7 @@ export function survey(tally: Tally, target: Target): Survey {
   const line = fitLocalLine(rows, target, bracket, clamp((from + to) / 2, ...bracket));
   if (!line || line.focus < FOCUS_STEERS || line.points.length < 4) return { rows, answers, monotone };
   const fit = new LocalFit(line, target.resolution);
-  const trusted = fit.goodness > POOR_FIT && fit.probabilityOf("jump", "plateau") < 0.5;
+  const trusted = fit.goodness > POOR_FIT && fit.probabilityOf("jump", "stairs", "plateau") < 0.9;
   return { rows, answers, monotone, fit: trusted ? fit : undefined };
 }
 
@@ -143,11 +144,13 @@ function clearTie({ rows, monotone }: Survey, [low, high]: Bounds): number | und
   for (let index = 1; index < rows.length; index++) {
     const below = rows[index - 1];
     const { threshold, answers, yes } = rows[index];
-    if (threshold < low || threshold > high || nextUp(below.threshold) !== threshold) continue;
+    if (threshold < low || below.threshold >= high) continue;
+    const value = probeBetween(below.threshold, threshold);
+    if (value === undefined) continue;
     const rate = (below.yes + yes) / (below.answers + answers);
     const deviation = Math.sqrt(rate * (1 - rate) * (1 / below.answers + 1 / answers));
     if (yes / answers - below.yes / below.answers <= CLEAR_JUMP * deviation) continue;
-    if (nearest === undefined || distance(threshold) < distance(nearest)) nearest = threshold;
+    if (nearest === undefined || distance(value) < distance(nearest)) nearest = value;
   }
   return nearest;
 }

@@ -2,16 +2,15 @@ import { nextDown, roundestBetween } from "../../../shared/math/round-numbers.js
 import { clamp } from "../../../shared/math/scalars.js";
 import type { Survey } from "./assessment.js";
 import type { LocalFit } from "./local-fit.js";
+import { sidesOf } from "./probe.js";
 import { type Bounds, overlap, type Target } from "./target.js";
 
-/**
- * A round has this many probes. A probe is a round number, since that is where ties are, asked from both sides:
- * "below it?" and "at most it?". On smooth data the two are one question, so looking for ties costs nothing.
- */
 const PROBES = 6;
 
 export const THRESHOLDS_PER_ROUND: number = 2 * PROBES;
 
+/** In floors from the estimate. They differ, since a line would fit any staircase that is seen at two places only. */
+const STRADDLE = [-5, -3.7, -2, 2, 3.7, 5];
 /** In standard errors of the monotone fit. */
 const EVIDENCE = { hint: 2, working: 2.2, firm: 5 };
 /** A tail that holds fewer floors than this cannot be told from the emptiness beyond it. */
@@ -37,28 +36,28 @@ export function nextThresholds(survey: Survey, target: Target, start?: Bounds): 
 }
 
 /**
- * Probes about three floors to either side. Their mean answer is worth as much as one at the quantile, and their
+ * Probes a few floors to either side. Their mean answer is worth as much as one at the quantile, and their
  * difference gives the slope.
  */
 function straddle(fit: LocalFit, { resolution }: Target): number[] {
   const centre = fit.estimate();
   const { unit } = fit.line;
   const within = (from: number, to: number): number => roundestBetween(centre + from * unit, centre + to * unit);
-  const balanced = (below: number, above: number): number[] => {
-    const countBelow = Math.round((PROBES * (above - centre)) / (above - below));
-    return Array.from({ length: PROBES }, (_, probe) => (probe < countBelow ? below : above));
-  };
   if (resolution > 3 * unit) {
     // Within the quantile's own cell the function is exactly straight, so the probes stay there if they can.
     const cell = (Math.round(centre / resolution) * resolution - centre) / unit;
-    const below = clamp(cell - resolution / unit / 2, -4, -1.5);
-    const above = clamp(cell + resolution / unit / 2, 1.5, 4);
-    return balanced(within(below - 0.4, below + 0.4), within(above - 0.4, above + 0.4));
+    const below = clamp(cell - resolution / unit / 2, -5, -2);
+    const above = clamp(cell + resolution / unit / 2, 2, 5);
+    const countBelow = Math.round((PROBES * above) / (above - below));
+    const offsets = Array.from({ length: PROBES }, (_, probe) => (probe < countBelow ? below : above));
+    return offsets.map((offset) => within(offset - 0.4, offset + 0.4));
   }
-  const roundest = within(-4.5, 4.5);
-  const offset = (roundest - centre) / unit;
-  if (Math.abs(offset) < 2) return [within(-5.5, -3), roundest, within(3, 5.5)].flatMap((probe) => [probe, probe]);
-  return offset < 0 ? balanced(roundest, within(2.2, 4.8)) : balanced(within(-4.8, -2.2), roundest);
+  // The roundest number near the quantile is the likeliest tie, so it takes the two places nearest to it.
+  const roundest = within(-5, 5);
+  const distance = (offset: number): number => Math.abs(centre + offset * unit - roundest);
+  return STRADDLE.toSorted((first, second) => distance(first) - distance(second)).map((offset, rank) =>
+    rank < 2 ? roundest : within(offset - 0.8, offset + 0.8),
+  );
 }
 
 /** Cuts the bracket into parts. An end that is not firm is asked again, so that a wrong turn is undone. */
@@ -108,11 +107,6 @@ function spread([low, high]: Bounds, count: number): number[] {
   );
 }
 
-/** @param spacing About how far apart the probes are. A declared cell that is not small beside it hides no tie. */
 function ask(probes: readonly number[], spacing: number, { resolution, askable }: Target): number[] {
-  const sides = (probe: number): number[] => {
-    if (resolution === 0) return [nextDown(probe), probe];
-    return resolution < spacing / 4 ? [probe - resolution / 2, probe + resolution / 2] : [probe, probe];
-  };
-  return probes.flatMap(sides).map((threshold) => clamp(threshold, ...askable));
+  return probes.flatMap((probe) => sidesOf(probe, spacing, resolution)).map((side) => clamp(side, ...askable));
 }

@@ -22,6 +22,7 @@ interface Model {
 
 /** How much log-odds bend, as a standard deviation of g″/(2g′²). Common distributions lie within about 0.3. */
 const BEND = 0.15;
+const TIED: readonly Departure["kind"][] = ["grid", "stairs", "jump"];
 const NEGLIGIBLE = 0.005;
 /** In floors: how bounds are looked for, and how closely. */
 const STRIDE = 1;
@@ -72,8 +73,8 @@ export class LocalFit {
 
   /** The median under the models without ties, which would pull it towards round numbers on slight evidence. */
   estimate(): number {
-    const untied = this.#models.filter(({ departure: { kind } }) => kind !== "grid" && kind !== "jump");
-    const models = this.probabilityOf("grid", "jump") > 0.8 ? this.#models : untied;
+    const untied = this.#models.filter(({ departure: { kind } }) => !TIED.includes(kind));
+    const models = this.probabilityOf(...TIED) > 0.8 ? this.#models : untied;
     const half = sum(models.map(({ probability }) => probability)) / 2;
     const side = this.#atMost(this.line.centre, models) < half ? 1 : -1;
     const found = this.#walk(side, (threshold) => side * (this.#atMost(threshold, models) - half) >= 0);
@@ -83,7 +84,7 @@ export class LocalFit {
   /** Leaves out, on each side, what a normal law does beyond this many standard deviations. */
   bounds(critical: number): Bounds {
     const bounds = this.#tailBounds(normalCdf(-critical));
-    if (critical <= CORE || this.probabilityOf("grid") > 0.5) return bounds;
+    if (critical <= CORE || this.probabilityOf(...TIED) > 0.6 || this.probabilityOf("plateau") > 0.2) return bounds;
     // The far tails belong to models that let the slope vanish beyond the last row, which the rows can never refute.
     const [low, high] = this.#tailBounds(normalCdf(-CORE));
     const margin = (((TAIL_STRETCH * critical) / CORE - 1) * (high - low)) / 2;

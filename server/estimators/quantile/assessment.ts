@@ -36,9 +36,8 @@ export interface Assessment {
 /** Floors in log-odds, below which a local fit may steer the questions, and may give the intervals. */
 const FIT_STEERS = 0.3;
 const FIT_HOLDS = 0.15;
-/** `live` has no second chance, and early on a gap can pass for a slope: it waits for this floor, or a clear slope. */
-const FIT_WATCHED = 0.047;
-const EARLY_CLARITY = 4;
+/** What `live` asks of a fit, before and after its floor in log-odds is down to `floor`. */
+const WATCH = { floor: 0.047, earlyClarity: 4.5, earlyRoughness: 0.04, roughness: 0.6 };
 /** In standard errors. */
 const BRACKET = 2.8;
 const CLEAR_JUMP = 4;
@@ -71,6 +70,14 @@ function isSupported(line: LocalLine, monotone: MonotoneFit, { askable }: Target
   const [low, high] = overlap(monotone.bounds(SUPPORT.evidence), askable);
   const farthest = Math.max(line.centre - low, high - line.centre) / line.unit;
   return line.clarity > SUPPORT.clarity && line.focus > SUPPORT.focus && farthest < SUPPORT.reach;
+}
+
+/** `live` has no second chance, and early on a gap can pass for a slope, or for one stair of a grid. */
+function isWatchable(fit: LocalFit, tieSeen: boolean): boolean {
+  if (fit.probabilityOf("grid") > 0.97 && !tieSeen) return false;
+  const roughness = fit.probabilityOf("jump", "stairs", "plateau");
+  if (fit.line.floor <= WATCH.floor) return roughness < WATCH.roughness;
+  return fit.line.clarity > WATCH.earlyClarity && roughness < WATCH.earlyRoughness;
 }
 
 export function assess(tally: Tally, target: Target, surveyed: Survey, level: number): Assessment {
@@ -109,7 +116,7 @@ export function assess(tally: Tally, target: Target, surveyed: Survey, level: nu
   const settled = closed && (homedIn || tie !== undefined);
   const information = (FIT_HOLDS / floor) ** 2;
   const critical = sequenceCriticalValue(information, (1 - EXACT_SHARE) * errorRate);
-  const watched = fit && (floor <= FIT_WATCHED || fit.line.clarity > EARLY_CLARITY) ? fit : undefined;
+  const watched = fit && isWatchable(fit, tie !== undefined) ? fit : undefined;
   const sequence = settled ? boundsAt(critical, watched) : exact;
   const tied = tie !== undefined || (fit?.probabilityOf("grid") ?? 0) > 0.99;
   const edge = closed ? undefined : edgeInPlay(surveyed, interval, target);

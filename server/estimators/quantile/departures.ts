@@ -18,9 +18,9 @@ export interface Departure {
  */
 const ODDS = {
   kink: 0.03,
-  cellEdge: 0.5,
+  cellEdge: 1.2,
   plateau: 0.01,
-  jump: 0.01,
+  jump: 0.03,
   stairs: 0.003,
   wholeNumbers: 1.5,
   powerOfTen: 0.2,

@@ -46,8 +46,8 @@ function straddle(fit: LocalFit, { resolution }: Target): number[] {
   if (resolution > 3 * unit) {
     // Within the quantile's own cell the function is exactly straight, so the probes stay there if they can.
     const cell = (Math.round(centre / resolution) * resolution - centre) / unit;
-    const below = clamp(cell - resolution / unit / 2, -5, -2);
-    const above = clamp(cell + resolution / unit / 2, 2, 5);
+    const below = clamp(cell - resolution / unit / 2, -4, -1.8);
+    const above = clamp(cell + resolution / unit / 2, 1.8, 4);
     const countBelow = Math.round((PROBES * above) / (above - below));
     const offsets = Array.from({ length: PROBES }, (_, probe) => (probe < countBelow ? below : above));
     return offsets.map((offset) => within(offset - 0.4, offset + 0.4));

@@ -3,8 +3,8 @@ import { seededRandom } from "../shared/random/seeded.js";
 import { secureRandom } from "../shared/random/source.js";
 import type { StudySpec } from "../shared/studies/registry.js";
 import { covers, type StudyResult } from "../shared/studies/result.js";
-import { recordsOf, type Table } from "../shared/tables/table.js";
-import { type ArrivalOrder, arrivals } from "./arrivals.js";
+import type { Table } from "../shared/tables/table.js";
+import { type ArrivalOrder, arrivals, borrowedRecords } from "./arrivals.js";
 import { runInProcess } from "./in-process.js";
 import { type JudgedRun, type Summary, summarize } from "./summary.js";
 import { truthOf } from "./truth/registry.js";
@@ -35,18 +35,16 @@ const SINGLE_STEP_GROWTH = 1.02;
 export function evaluate(spec: StudySpec, table: Table, options: EvaluateOptions): Evaluation {
   const { devices, concurrency, order = "shuffled", dropout, seed } = options;
   const truth = truthOf(spec, table);
-  const records = recordsOf(table);
 
   const judged = Array.from({ length: options.runs }, (_, run): JudgedRun => {
     const random = seed === undefined ? secureRandom() : seededRandom(seed, run);
-    const nextRow = arrivals(table.rowCount, devices, order, random);
+    const nextRecord = borrowedRecords(table, devices, arrivals(table.rowCount, devices, order, random));
     const history: StudyResult[] = [];
     const afterRound = (state: StudyState): void => {
       const singleStep = state.openRound?.round.answers === 1 && !state.closed;
       if (!singleStep || state.reports > (history.at(-1)?.reports ?? 0) * SINGLE_STEP_GROWTH)
         history.push(state.result());
     };
-    const nextRecord = (): (typeof records)[number] => records[nextRow()];
     const last = runInProcess({ spec, devices, nextRecord, random, concurrency, dropout, afterRound });
 
     const misses = history

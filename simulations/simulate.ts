@@ -3,7 +3,7 @@ import { secureRandom } from "../shared/random/source.js";
 import { sleep, unlessAborted } from "../shared/sleep.js";
 import type { StudySpec } from "../shared/studies/registry.js";
 import type { StudyResult } from "../shared/studies/result.js";
-import { recordsOf, type Table } from "../shared/tables/table.js";
+import { recordAt, type Table } from "../shared/tables/table.js";
 import type { AdminClient } from "./admin-client.js";
 import { type ArrivalOrder, arrivals } from "./arrivals.js";
 import { Fleet } from "./fleet/fleet.js";
@@ -45,7 +45,6 @@ export async function simulate(
 ): Promise<Simulation> {
   const { processes, order = "shuffled", dropout = 0, delayMs = 0, socketPerDevice = false, seed } = options;
   const truth = truthOf(spec, table).values;
-  const records = recordsOf(table);
   const nextRow = arrivals(
     table.rowCount,
     options.devices,
@@ -69,7 +68,7 @@ export async function simulate(
 
   try {
     const devices = options.devices ?? table.rowCount;
-    const turnout = fleet.run({ ...options, spec, devices, nextRecord: () => records[nextRow()] });
+    const turnout = fleet.run({ ...options, spec, devices, nextRecord: () => recordAt(table, nextRow()) });
     await unlessAborted(Promise.race([turnout, watch()]), options.signal);
     running = false;
     const result = await patientAdmin.close(spec.id);

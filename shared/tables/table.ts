@@ -15,12 +15,7 @@ export function numericColumn(table: Table, field: string): Float64Array {
   return column;
 }
 
-/** Each row as the record that a device would hold. */
-export function recordsOf(table: Table): DeviceRecord[] {
-  const columns = [...table.columns];
-  return Array.from({ length: table.rowCount }, (_, row) => {
-    const record: Record<string, unknown> = {};
-    for (const [field, column] of columns) record[field] = column[row];
-    return record;
-  });
+/** A row as the record that a device would hold. */
+export function recordAt(table: Table, row: number): DeviceRecord {
+  return Object.fromEntries([...table.columns].map(([field, column]) => [field, column[row]]));
 }

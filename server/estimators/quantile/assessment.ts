@@ -36,8 +36,8 @@ export interface Assessment {
 /** Floors in log-odds, below which a local fit may steer the questions, and may give the intervals. */
 const FIT_STEERS = 0.3;
 const FIT_HOLDS = 0.15;
-/** What `live` asks of a fit, before and after its floor in log-odds is down to `floor`. */
-const WATCH = { floor: 0.047, earlyClarity: 4.5, earlyRoughness: 0.04, roughness: 0.6 };
+/** What `live` asks of a fit, once its floor in log-odds is down to `floor`, and from `earlyFloor` until then. */
+const WATCH = { floor: 0.047, roughness: 0.6, earlyFloor: 0.085, earlyClarity: 3.3, earlyRoughness: 0.25 };
 /** In standard errors. */
 const BRACKET = 2.8;
 const CLEAR_JUMP = 4;
@@ -77,7 +77,9 @@ function isWatchable(fit: LocalFit, tieSeen: boolean): boolean {
   if (fit.probabilityOf("grid") > 0.97 && !tieSeen) return false;
   const roughness = fit.probabilityOf("jump", "stairs", "plateau");
   if (fit.line.floor <= WATCH.floor) return roughness < WATCH.roughness;
-  return fit.line.clarity > WATCH.earlyClarity && roughness < WATCH.earlyRoughness;
+  return (
+    fit.line.floor <= WATCH.earlyFloor && fit.line.clarity > WATCH.earlyClarity && roughness < WATCH.earlyRoughness
+  );
 }
 
 export function assess(tally: Tally, target: Target, surveyed: Survey, level: number): Assessment {

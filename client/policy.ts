@@ -8,6 +8,8 @@ import type { Responder } from "./responders/responder.js";
 export interface Budget {
   /** The most that a device ever spends, over all studies and servers. */
   readonly epsilon: number;
+  /** The δ at which that ε holds. The default, 0, refuses Gaussian queries. */
+  readonly delta?: number;
 }
 
 export interface Refusal {
@@ -26,7 +28,7 @@ export interface PolicyOptions {
 
 export class Policy {
   readonly onRefusal: ((refusal: Refusal) => void) | undefined;
-  readonly #budget: Budget;
+  readonly #budget: Required<Budget>;
   readonly #fields: ReadonlySet<string>;
 
   constructor(options: PolicyOptions) {
@@ -37,11 +39,15 @@ export class Policy {
         '"budget.epsilon" must be a positive number, as in { budget: { epsilon: 4 } }.',
       );
     }
+    const { epsilon, delta = 0 } = budget;
+    if (!(isFiniteNumber(delta) && delta >= 0 && delta < 1)) {
+      throw new SottoError("bad-option", '"budget.delta" must be at least 0 and below 1, such as 1e-5.');
+    }
     if (!(Array.isArray(fields) && fields.every((field) => typeof field === "string"))) {
       throw new SottoError("bad-option", '"fields" must list the fields that queries may read, as in ["delay"].');
     }
     this.onRefusal = onRefusal;
-    this.#budget = { epsilon: budget.epsilon };
+    this.#budget = { epsilon, delta };
     this.#fields = new Set(fields);
   }
 
@@ -53,13 +59,15 @@ export class Policy {
       return { reason: "field-not-allowed", message };
     }
     const charges = withCharge(account.charges, responder.cost);
-    const total = epsilonOf(charges);
+    const total = epsilonOf(charges, this.#budget.delta);
     if (total <= this.#budget.epsilon) return { ...account, charges };
-    const message = `Answering would take this device to ε = ${total.toPrecision(4)}, past its budget of ${this.#budget.epsilon}.`;
+    const message = Number.isFinite(total)
+      ? `Answering would take this device to ε = ${total.toPrecision(4)}, past its budget of ${this.#budget.epsilon}.`
+      : 'This query, or one answered before, uses Gaussian noise, which needs a "budget.delta" above 0.';
     return { reason: "over-budget", message };
   }
 
   spent(account: Account): number {
-    return epsilonOf(account.charges);
+    return epsilonOf(account.charges, this.#budget.delta);
   }
 }

@@ -1,8 +1,14 @@
+import { gaussianEpsilon } from "./gaussian.js";
+
+export type PureEvent = { readonly kind: "pure"; readonly epsilon: number };
+/** μ-GDP: as hard to tell neighbours apart as N(0, 1) from N(μ, 1). It has an ε at every δ but 0. */
+export type GaussianEvent = { readonly kind: "gaussian"; readonly mu: number };
+
 /**
  * What a release cost, as data. Ledgers store events and derive ε from them, so an event never changes its meaning.
  * Neighbours are any two values of one device's record.
  */
-export type PrivacyEvent = { readonly kind: "pure"; readonly epsilon: number };
+export type PrivacyEvent = PureEvent | GaussianEvent;
 
 export interface Charge {
   readonly event: PrivacyEvent;
@@ -11,6 +17,8 @@ export interface Charge {
 
 export const MIN_EPSILON: number = 0.001;
 export const MAX_EPSILON: number = 30;
+export const MIN_MU: number = 0.001;
+export const MAX_MU: number = 10;
 
 /** Covers the rounding error of the few floating-point steps that turn a probability into an ε. */
 export function roundUp(epsilon: number): number {
@@ -22,17 +30,28 @@ export function justBelow(epsilon: number): number {
   return epsilon * (1 - 1e-9);
 }
 
+/** Orders the events of one kind. */
+export function sizeOf(event: PrivacyEvent): number {
+  return event.kind === "pure" ? event.epsilon : event.mu;
+}
+
 export function withCharge(charges: readonly Charge[], event: PrivacyEvent): Charge[] {
-  const same = charges.find((charge) => charge.event.kind === event.kind && charge.event.epsilon === event.epsilon);
+  const same = charges.find((charge) => charge.event.kind === event.kind && sizeOf(charge.event) === sizeOf(event));
   return [...charges.filter((charge) => charge !== same), { event, times: (same?.times ?? 0) + 1 }];
 }
 
-/** An upper bound on the ε of all these releases together. */
-export function epsilonOf(charges: readonly Charge[]): number {
-  return charges.reduce((total, { event, times }) => total + event.epsilon * times, 0);
+/** An upper bound on the ε of all these releases together, at this δ. Pure ones add up, and so do Gaussians' μ². */
+export function epsilonOf(charges: readonly Charge[], delta: number = 0): number {
+  let pure = 0;
+  let squaredMu = 0;
+  for (const { event, times } of charges) {
+    if (event.kind === "pure") pure += event.epsilon * times;
+    else squaredMu += event.mu ** 2 * times;
+  }
+  return squaredMu === 0 ? pure : roundUp(pure + gaussianEpsilon(roundUp(Math.sqrt(squaredMu)), delta));
 }
 
-/** An ε for people to read: seven digits, rounded up. */
+/** An ε or a μ for people to read: seven digits, rounded up. */
 export function displayEpsilon(epsilon: number): number {
   const nearest = Number(epsilon.toPrecision(7));
   if (nearest >= epsilon) return nearest;

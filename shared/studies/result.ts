@@ -26,6 +26,23 @@ export interface PrivacyStatement {
   readonly neighbours: "replace";
   readonly epsilon: number;
   readonly delta: number;
+  /** With Gaussian noise: every report is also μ-GDP, which gives an ε at any other δ. */
+  readonly mu?: number;
+}
+
+/** The points β with (β − centre)′ shape⁻¹ (β − centre) ≤ 1. Along a contrast a it reaches a′centre ± √(a′ shape a). */
+export interface Ellipsoid {
+  readonly centre: readonly number[];
+  readonly shape: readonly (readonly number[])[];
+}
+
+/** A regression's coefficients together, in the order of its estimates. Null while unbounded. */
+export interface Regions {
+  /** Their shadows along any one contrast are that contrast's `interval` and `live`. */
+  readonly interval: Ellipsoid | null;
+  readonly live: Ellipsoid | null;
+  /** Holds all coefficients at once, for one look. */
+  readonly joint: Ellipsoid | null;
 }
 
 /** What an estimator makes of the reports so far. */
@@ -33,6 +50,7 @@ export interface Findings {
   readonly status: Status;
   readonly estimates: readonly Estimate[];
   readonly warnings: readonly Warning[];
+  readonly regions?: Regions;
 }
 
 export interface StudyResult extends Findings {

@@ -2,7 +2,7 @@ import { type ChildProcess, fork } from "node:child_process";
 import { SottoError } from "../../shared/errors.js";
 import { sleep } from "../../shared/sleep.js";
 import type { DeviceRecord } from "../../shared/studies/kind.js";
-import { kindOf, type StudySpec } from "../../shared/studies/registry.js";
+import { fieldsOf, type StudySpec } from "../../shared/studies/registry.js";
 import { emptyTally, type Order, type ProcessSettings, type Receipt, type Tally } from "./orders.js";
 
 export interface FleetSettings extends Omit<ProcessSettings, "processIndex"> {
@@ -44,9 +44,8 @@ export class Fleet {
 
   async run({ spec, devices, nextRecord, concurrency, rate, onProgress }: Turnout): Promise<Tally> {
     const { processes, socketPerDevice } = this.#settings;
-    const fields = kindOf(spec)
-      .fields(spec)
-      .map(({ field }) => field);
+    const fields = fieldsOf(spec).map(({ field }) => field);
+    const budget = { epsilon: spec.epsilon, delta: "delta" in spec ? spec.delta : 0 };
     const atOnce = Math.min(concurrency, devices);
     const largestBatch = socketPerDevice ? 1 : Math.min(MAX_BATCH, Math.ceil((rate ?? Infinity) / 20));
     const lanes = Math.min(atOnce, Math.max(processes, Math.ceil(atOnce / largestBatch)));
@@ -63,7 +62,7 @@ export class Fleet {
         const dueAt = rate === undefined ? 0 : startedAt + (1000 * started) / rate;
         started += records.length;
         if (dueAt > Date.now()) await sleep(dueAt - Date.now());
-        const order: Order = { id: this.#orders++, study: spec.id, epsilon: spec.epsilon, fields, records };
+        const order: Order = { id: this.#orders++, study: spec.id, budget, fields, records };
         const tally = await this.#send(this.#children[lane % processes], order);
         for (const key of Object.keys(total) as (keyof Tally)[]) total[key] += tally[key];
         finished += records.length;

@@ -1,5 +1,6 @@
 // What passes between a fleet and its processes.
 import type { Outcome } from "../../client/exchange.js";
+import type { Budget } from "../../client/policy.js";
 import type { ErrorCode } from "../../shared/errors.js";
 import type { DeviceRecord } from "../../shared/studies/kind.js";
 
@@ -20,7 +21,7 @@ export interface ProcessSettings extends Faults {
 export interface Order {
   readonly id: number;
   readonly study: string;
-  readonly epsilon: number;
+  readonly budget: Budget;
   readonly fields: readonly string[];
   readonly records: readonly DeviceRecord[];
 }

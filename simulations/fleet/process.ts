@@ -13,13 +13,13 @@ const settings: ProcessSettings = JSON.parse(process.argv[2]);
 const random = settings.seed === undefined ? secureRandom() : seededRandom(settings.seed, settings.processIndex + 1);
 const sharedLink = settings.socketPerDevice ? undefined : new SocketLink(settings.url);
 
-async function play({ study, epsilon, fields, records }: Order): Promise<Tally> {
+async function play({ study, budget, fields, records }: Order): Promise<Tally> {
   const link = new FaultyLink(sharedLink ?? new SocketLink(settings.url), settings, random);
   // These devices never come back, so their ledger can go with them.
   const edge = makeEdge({
     link,
     ledger: new MemoryLedger(),
-    policy: new Policy({ budget: { epsilon }, fields }),
+    policy: new Policy({ budget, fields }),
     random,
   });
   const outcomes = await edge.report(

@@ -1,0 +1,29 @@
+import { displayEpsilon, epsilonOf, type PrivacyEvent, sizeOf } from "../../shared/accounting/events.js";
+import { muOfPure } from "../../shared/accounting/gaussian.js";
+import type { StudySpec } from "../../shared/studies/registry.js";
+import type { PrivacyStatement } from "../../shared/studies/result.js";
+
+/** A device answers one query, so a study costs what its dearest query costs. This keeps the dearest of each kind. */
+export function withCost(dearest: readonly PrivacyEvent[], cost: PrivacyEvent): readonly PrivacyEvent[] {
+  const rival = dearest.find(({ kind }) => kind === cost.kind);
+  return rival && sizeOf(rival) >= sizeOf(cost) ? dearest : [...dearest.filter((event) => event !== rival), cost];
+}
+
+/** The spec's figure is as true a bound as the rounded one, whenever the events really stay within it. */
+function printed(spent: number, allowed: number = 0): number {
+  const rounded = displayEpsilon(spent);
+  return spent <= allowed ? Math.min(rounded, allowed) : rounded;
+}
+
+export function privacyOf(dearest: readonly PrivacyEvent[], spec: StudySpec): PrivacyStatement {
+  const allowed: { epsilon: number; delta?: number; mu?: number } = spec;
+  const gaussian = dearest.some(({ kind }) => kind === "gaussian");
+  const delta = gaussian ? (allowed.delta ?? 0) : 0;
+  const spent = Math.max(0, ...dearest.map((event) => epsilonOf([{ event, times: 1 }], delta)));
+  const epsilon = printed(spent, allowed.epsilon);
+  const statement: PrivacyStatement = { model: "local", unit: "device", neighbours: "replace", epsilon, delta };
+  if (!gaussian) return statement;
+  // The printed μ must also hold for the devices that answered a pure query.
+  const mu = Math.max(...dearest.map((event) => (event.kind === "pure" ? muOfPure(event.epsilon) : event.mu)));
+  return { ...statement, mu: printed(mu, allowed.mu) };
+}

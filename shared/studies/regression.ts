@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { displayEpsilon, epsilonOf, justBelow, MAX_EPSILON, MAX_MU } from "../accounting/events.js";
+import { displayEpsilon, epsilonOf, justBelow, MAX_EPSILON, MAX_MU, MIN_EPSILON } from "../accounting/events.js";
 import { gaussianMu, pureEpsilonWithin } from "../accounting/gaussian.js";
 import { categoryList, commonKeys, label, numericField, numericUse, probability } from "./common.js";
 import { covariateList, covariateUses } from "./covariates.js";
@@ -63,7 +63,8 @@ function epsilonOfMu(mu: number, delta: number): number {
 function completed(given: GivenSpec): RegressionSpec {
   const { mu, delta = DEFAULT_DELTA } = given;
   const randomizer = given.randomizer ?? ((given.delta ?? mu) === undefined ? "privunit" : "gaussian");
-  const epsilon = given.epsilon ?? (mu === undefined ? Number.NaN : displayEpsilon(epsilonOfMu(mu, delta)));
+  const epsilon =
+    given.epsilon ?? (mu === undefined ? Number.NaN : Math.max(MIN_EPSILON, displayEpsilon(epsilonOfMu(mu, delta))));
   return { ...given, epsilon, randomizer, ...(randomizer === "gaussian" && { delta }) };
 }
 
@@ -88,7 +89,7 @@ function conflictIn(spec: RegressionSpec): [path: string[], message: string] | u
     return [["value"], 'must have a "range", unless the loss is "logistic"'];
   if (spec.covariates.some(({ field }) => field === spec.value.field))
     return [["value", "field"], "that is also a covariate"];
-  if (inference === "plug-in" && !gaussian) return [["inference"], 'that needs "randomizer": "gaussian"'];
+  if (inference === "plug-in" && !gaussian) return [[], 'needs "randomizer": "gaussian" for "inference": "plug-in"'];
   return undefined;
 }
 
@@ -97,8 +98,10 @@ export const regressionSpec = givenSpec.transform((given, context): RegressionSp
   // A plug-in interval goes with the same keys as a self-normalized one.
   checkInference({ ...spec, inference: spec.inference === "plug-in" ? "self-normalized" : spec.inference }, context);
   const conflict = conflictIn(spec);
-  if (conflict) context.issues.push({ code: "custom", input: given, path: conflict[0], message: conflict[1] });
-  return spec;
+  // Parsing once more puts the keys that were filled in where a second parse would, so stored specs compare equal.
+  if (!conflict) return givenSpec.parse(spec) as RegressionSpec;
+  context.addIssue({ code: "custom", path: conflict[0], message: conflict[1] });
+  return z.NEVER;
 });
 
 /** What one report of a Gaussian study may cost. */

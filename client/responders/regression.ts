@@ -1,6 +1,6 @@
 import { MAX_MU, MIN_MU } from "../../shared/accounting/events.js";
 import { isFiniteNumber, isListOf, isObject, isText } from "../../shared/guards.js";
-import type { Covariate } from "../../shared/studies/design.js";
+import { type Covariate, MAX_COEFFICIENTS } from "../../shared/studies/design.js";
 import { type GradientModel, gradientLayout, LOSSES, type Outcome } from "../../shared/studies/gradient.js";
 import { checkCovariates } from "./design.js";
 import { RecordGradient } from "./record-gradient.js";
@@ -55,11 +55,16 @@ function checkModel(query: UncheckedQuery): GradientModel {
 }
 
 export function gradientResponder(query: UncheckedQuery): Responder {
-  const model = checkModel(query);
+  const { parameters } = query;
+  demand(isListOf(parameters, MAX_COEFFICIENTS + 1, isFiniteNumber), "parameters");
+  return responderAt(checkModel(query), Float64Array.from(parameters));
+}
+
+/** For a model that has been checked. The coefficients are read at each answer, so a simulation can move them. */
+export function responderAt(model: GradientModel, parameters: ArrayLike<number>): Responder {
   const { emphasis, gradient: randomizer, hessian, cost } = gradientLayout(model);
   const dimension = emphasis.length;
-  demand(isListOf(query.parameters, dimension, isFiniteNumber) && query.parameters.length === dimension, "parameters");
-  const parameters = Float64Array.from(query.parameters);
+  demand(parameters.length === dimension, "parameters");
   const threshold = model.threshold ?? Math.exp(parameters[dimension - 1]);
   const own = new RecordGradient(model);
   const triangle = new Float64Array(hessian?.dimension ?? 0);

@@ -3,6 +3,8 @@ import { Command, CommanderError } from "commander";
 import { SottoError } from "../shared/errors.js";
 import { addDemo } from "./commands/demo.js";
 import { addEvaluate } from "./commands/evaluate.js";
+import { addPlan } from "./commands/plan.js";
+import { addReproduce } from "./commands/reproduce.js";
 import { addServe } from "./commands/serve.js";
 import { addSimulate } from "./commands/simulate.js";
 import { addStudy } from "./commands/study.js";
@@ -27,7 +29,7 @@ const program = new Command("sotto")
   .version(version)
   .addHelpText("after", example("sotto demo"))
   .exitOverride();
-for (const add of [addDemo, addServe, addStudy, addSimulate, addEvaluate]) add(program);
+for (const add of [addDemo, addServe, addStudy, addPlan, addSimulate, addEvaluate, addReproduce]) add(program);
 
 // A reader such as `head` may stop listening; that is not a failure.
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {

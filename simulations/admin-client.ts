@@ -1,4 +1,5 @@
 import type { StudyExport } from "../server/api/study-export.js";
+import type { PredictedResult, PredictionRequest } from "../server/inference/prediction.js";
 import { type ErrorCode, messageOf, SottoError } from "../shared/errors.js";
 import { isObject } from "../shared/guards.js";
 import { sleep } from "../shared/sleep.js";
@@ -34,6 +35,10 @@ export class AdminClient {
 
   show(id: string): Promise<StudyResult> {
     return this.#call("GET", `/${encodeURIComponent(id)}`);
+  }
+
+  predict(id: string, request: PredictionRequest): Promise<PredictedResult> {
+    return this.#call("POST", `/${encodeURIComponent(id)}/predict`, request);
   }
 
   close(id: string): Promise<StudyResult> {

@@ -1,5 +1,6 @@
-import type { Command } from "commander";
+import { type Command, InvalidArgumentError, Option } from "commander";
 import type { StudyResult } from "../../shared/studies/result.js";
+import { quote } from "../../shared/suggest.js";
 import { readSpec } from "../inputs.js";
 import { adminOf, example, jsonOption, localServerOption } from "../options.js";
 import { formatCount, formatTable } from "../print/format.js";
@@ -9,6 +10,23 @@ import { formatHeadline, formatResult } from "../print/result.js";
 interface Flags {
   readonly server: string;
   readonly json?: boolean;
+}
+
+type Pairs = Readonly<Record<string, string>>;
+
+interface ShowFlags extends Flags {
+  readonly at?: Pairs;
+  readonly contrast?: Pairs;
+}
+
+/** Gathers a flag that may be repeated. `pattern` cuts each into a name and a value. */
+function pairsOption(flag: string, description: string, pattern: RegExp, fix: string): Option {
+  return new Option(flag, description).argParser((text: string, earlier: Pairs = {}): Pairs => {
+    const [, name, value] = pattern.exec(text) ?? [];
+    if (name === undefined) throw new InvalidArgumentError(fix);
+    if (Object.hasOwn(earlier, name)) throw new InvalidArgumentError(`${quote(name)} is given twice.`);
+    return { ...earlier, [name]: value };
+  });
 }
 
 export function addStudy(program: Command): void {
@@ -35,10 +53,24 @@ export function addStudy(program: Command): void {
     const results = await adminOf(server).list();
     printEither(json, results, () => formatList(results));
   });
-  subcommand("show <ID>", "print a study's current result", "show delay").action(async (id: string, flags: Flags) => {
-    const result = await adminOf(flags.server).show(id);
-    printEither(flags.json, result, () => formatResult(result));
-  });
+  subcommand("show <ID>", "print a study's current result", "show delay")
+    .addOption(
+      pairsOption(
+        "--at <FIELD=VALUE>",
+        "predict from a regression; give one for each covariate",
+        /^(.+?)=(.*)$/s,
+        "Give FIELD=VALUE, such as distance=500.",
+      ),
+    )
+    .addOption(
+      pairsOption(
+        "--contrast <NAME=WEIGHT>",
+        "add up a regression's coefficients; give one for each term",
+        /^(.+)=([-+]?[\d.][^=]*)$/s,
+        "Give NAME=WEIGHT, such as distance=100 or plan=pro=1.",
+      ).conflicts("at"),
+    )
+    .action(show);
   subcommand("close <ID>", "stop taking reports, for good", "close delay").action(async (id: string, flags: Flags) => {
     const result = await adminOf(flags.server).close(id);
     printEither(flags.json, result, () => formatResult(result));
@@ -51,6 +83,21 @@ export function addStudy(program: Command): void {
       printEither(json, await adminOf(server).delete(id), () => `Deleted "${id}".`);
     },
   );
+}
+
+async function show(id: string, { server, json, at, contrast }: ShowFlags): Promise<void> {
+  const request = at ? { at } : contrast && { contrast };
+  if (!request) {
+    const result = await adminOf(server).show(id);
+    return printEither(json, result, () => formatResult(result));
+  }
+  const result = await adminOf(server).predict(id, request);
+  const terms = Object.entries(at ?? contrast ?? {}).map(([name, value]) =>
+    at ? `${name}=${value}` : `${value} × ${name}`,
+  );
+  const name = at ? `${result.prediction.name} at ${terms.join(", ")}` : terms.join(" + ");
+  const estimates = [...result.estimates, { ...result.prediction, name }];
+  printEither(json, result, () => formatResult({ ...result, estimates }));
 }
 
 function formatList(results: readonly StudyResult[]): string {

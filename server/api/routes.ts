@@ -1,7 +1,10 @@
 import type { FastifyError, FastifyInstance } from "fastify";
 import { type ErrorCode, messageOf, SottoError } from "../../shared/errors.js";
+import { isObject } from "../../shared/guards.js";
 import { parseStudySpec } from "../../shared/studies/spec.js";
 import { quote, suggest } from "../../shared/suggest.js";
+import { forecast, parseGoal } from "../forecast/forecast.js";
+import { type PredictedResult, predict } from "../inference/prediction.js";
 import type { Studies } from "../pipeline/studies.js";
 import type { StudyPipeline } from "../pipeline/study-pipeline.js";
 import { isSameToken } from "./admin-token.js";
@@ -47,6 +50,10 @@ export function serveApi(app: FastifyInstance, studies: Studies, adminToken: str
       if (isSameToken(/^Bearer +(.+)$/i.exec(headers.authorization ?? "")?.[1], adminToken)) return;
       throw new SottoError("unauthorized", 'The admin token is missing or wrong. Send "Authorization: Bearer TOKEN".');
     });
+    admin.post("/v1/plan", ({ body }) => {
+      if (isObject(body) && "spec" in body) return forecast(parseStudySpec(body.spec), parseGoal(body));
+      throw new SottoError("malformed", 'Send { "spec": …, "devices": N } or { "spec": …, "precision": P }.');
+    });
     admin.get("/v1/studies", () => studies.all().map(({ study }) => study.state.result()));
     admin.post("/v1/studies", async ({ body }, reply) => {
       const { study } = await studies.create(parseStudySpec(body));
@@ -54,6 +61,11 @@ export function serveApi(app: FastifyInstance, studies: Studies, adminToken: str
     });
     admin.get<ById>("/v1/studies/:id", ({ params }) => find(params.id).study.state.result());
     admin.get<ById>("/v1/studies/:id/export", ({ params }) => exportOf(find(params.id).study));
+    admin.post<ById>("/v1/studies/:id/predict", ({ params, body }): PredictedResult => {
+      const { state } = find(params.id).study;
+      const result = state.result();
+      return { ...result, prediction: predict(state.spec, result, body) };
+    });
     admin.post<ById>("/v1/studies/:id/close", async ({ params }) => {
       const pipeline = find(params.id);
       await pipeline.close();

@@ -1,4 +1,4 @@
-import { justBelow, type PrivacyEvent, roundUp } from "../accounting/events.js";
+import { justBelow, type PureEvent, roundUp } from "../accounting/events.js";
 import type { RandomSource } from "../random/source.js";
 
 /** The most categories that one block may have. With 16 coefficients a report then still fits 32 bits. */
@@ -14,7 +14,7 @@ export class Alphabet {
   readonly size: number;
   /** κ. */
   readonly signal: number;
-  readonly cost: PrivacyEvent;
+  readonly cost: PureEvent;
   readonly #noise: number;
 
   constructor(epsilon: number, size: number) {

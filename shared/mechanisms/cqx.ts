@@ -1,4 +1,4 @@
-import type { PrivacyEvent } from "../accounting/events.js";
+import type { PureEvent } from "../accounting/events.js";
 import type { RandomSource } from "../random/source.js";
 import { type Alphabet, type Blocks, blocksOf } from "./cqx-alphabet.js";
 import { alphabetsOf, type CqxShape, cqxVariances } from "./cqx-variance.js";
@@ -12,7 +12,7 @@ import { type QuantileGradientRandomizer, roundUnbiased } from "./quantile-gradi
  * slope's is a point of its grid.
  */
 export class CqxRandomizer implements QuantileGradientRandomizer {
-  readonly cost: PrivacyEvent;
+  readonly cost: PureEvent;
   readonly width: number = 1;
   readonly levels: number;
   readonly #shape: CqxShape;

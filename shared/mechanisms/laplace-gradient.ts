@@ -1,4 +1,4 @@
-import { justBelow, type PrivacyEvent, roundUp } from "../accounting/events.js";
+import { justBelow, type PureEvent, roundUp } from "../accounting/events.js";
 import { clamp, mean } from "../math/scalars.js";
 import type { RandomSource } from "../random/source.js";
 import { type QuantileGradientRandomizer, roundUnbiased } from "./quantile-gradient.js";
@@ -10,7 +10,7 @@ const SCALES_KEPT = 32;
 
 /** The baseline: every coordinate of the gradient, rounded to a public grid, plus discrete Laplace noise. */
 export class LaplaceGradientRandomizer implements QuantileGradientRandomizer {
-  readonly cost: PrivacyEvent;
+  readonly cost: PureEvent;
   readonly width: number;
   readonly levels: number;
   readonly #tau: number;

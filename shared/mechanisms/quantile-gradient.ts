@@ -1,4 +1,4 @@
-import type { PrivacyEvent } from "../accounting/events.js";
+import type { PureEvent } from "../accounting/events.js";
 import type { RandomSource } from "../random/source.js";
 
 /** CQ_X's grid points per coordinate and coordinates per report, or the baseline. */
@@ -6,7 +6,7 @@ export type ChannelChoice = { readonly q: number; readonly s: number } | "laplac
 
 /** Randomizes the gradient of the check loss, g = x·S, where x = (1, W) and S = 1{the value is below the fit} − τ. */
 export interface QuantileGradientRandomizer {
-  readonly cost: PrivacyEvent;
+  readonly cost: PureEvent;
   readonly width: number;
   readonly levels: number;
   /** Which coordinates the report will be about. This is sent in the clear, so it is drawn without the record. */

@@ -3,6 +3,8 @@ import { bisect } from "../../shared/math/scalars.js";
 export interface SelfNormalizerSnapshot {
   /** The total weight of the iterates. */
   weight: number;
+  /** The first iterate. Means are kept as distances from it, where late, tiny updates are not rounded away. */
+  readonly origin: number[];
   readonly mean: number[];
   /** Of the running means, each with the weight that it has in V: their total, mean and co-moments, row by row. */
   pathWeight: number;
@@ -25,6 +27,7 @@ export class SelfNormalizer {
       ? structuredClone(snapshot)
       : {
           weight: 0,
+          origin: zeros(dimension),
           mean: zeros(dimension),
           pathWeight: 0,
           pathMean: zeros(dimension),
@@ -34,20 +37,21 @@ export class SelfNormalizer {
   }
 
   get mean(): readonly number[] {
-    return this.#state.mean;
+    return this.#state.mean.map((own, row) => own + this.#state.origin[row]);
   }
 
   /** @param weight How many reports the iterate stands for. Positive. */
   add(iterate: ArrayLike<number>, weight: number = 1): void {
     const state = this.#state;
-    const { mean, pathMean, pathMoments } = state;
+    const { origin, mean, pathMean, pathMoments } = state;
     const deviations = this.#deviations;
+    if (state.weight === 0) for (let row = 0; row < origin.length; row++) origin[row] = iterate[row];
     state.weight += weight;
     const pathWeight = weight * state.weight ** 2;
     state.pathWeight += pathWeight;
     const share = pathWeight / state.pathWeight;
     for (let row = 0; row < mean.length; row++) {
-      mean[row] += ((iterate[row] - mean[row]) * weight) / state.weight;
+      mean[row] += ((iterate[row] - origin[row] - mean[row]) * weight) / state.weight;
       deviations[row] = mean[row] - pathMean[row];
       pathMean[row] += share * deviations[row];
     }
@@ -70,7 +74,7 @@ export class SelfNormalizer {
     let centre = 0;
     let spread = 0;
     contrast.forEach((first, row) => {
-      centre += first * this.#state.mean[row];
+      centre += first * (this.#state.origin[row] + this.#state.mean[row]);
       contrast.forEach((second, column) => {
         spread += first * second * this.normalizer(row, column);
       });

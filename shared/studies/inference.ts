@@ -18,9 +18,9 @@ export function checkInference(
   { method, inference, horizon }: { method: string; inference?: Inference; horizon?: number },
   context: z.RefinementCtx,
 ): void {
-  const refuse = (key: string, message: string): void => context.addIssue({ code: "custom", path: [key], message });
-  if (inference && method !== "sgd") refuse("inference", 'needs "method": "sgd"');
+  const refuse = (message: string): void => context.addIssue({ code: "custom", message });
+  if (inference && method !== "sgd") refuse('may have "inference" only with "method": "sgd"');
   else if (inference === "higrad" && !horizon) {
-    refuse("inference", 'needs a "horizon" beside it: about how many devices will report, such as 1000000');
-  } else if (inference !== "higrad" && horizon) refuse("horizon", 'needs "inference": "higrad"');
+    refuse('needs a "horizon" for "higrad": about how many devices will report, such as 1000000');
+  } else if (inference !== "higrad" && horizon) refuse('may have a "horizon" only with "inference": "higrad"');
 }

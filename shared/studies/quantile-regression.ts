@@ -45,10 +45,7 @@ export const quantileRegressionSpec = z
     const dimension = coefficientNames(spec.covariates).length;
     if (s > dimension) refuse(["channel", "s"], `must be at most ${dimension}, the number of coefficients`);
     else if (largestAlphabet(dimension, q, s) > MAX_CATEGORIES) {
-      refuse(
-        ["channel"],
-        `must give a report at most ${MAX_CATEGORIES} categories (about q to the power s): lower q or s`,
-      );
+      refuse(["channel", "q"], `q to the power s must be at most ${MAX_CATEGORIES}: lower either`);
     }
   });
 

@@ -4,6 +4,9 @@ import type { Stretch } from "./recursion-path.js";
 /** Why a recursion's intervals cannot be trusted. */
 export type Obstacle = "early" | "wall" | "wandering" | "start" | "curvature";
 
+/** An obstacle, or else how much bias in the intercept the path suggests beyond chance. */
+export type Diagnosis = Obstacle | { readonly interceptBias: number };
+
 export interface PathSummary {
   /** All but the beginning of the path. */
   readonly recent: Stretch;
@@ -23,8 +26,8 @@ const FEWEST_REPORTS = 1000;
 const RELAXATIONS_NEEDED = 25;
 /** In standard errors of the estimate. */
 const BIAS_TOLERATED = { fromStart: 1.2, fromCurvature: 0.8 };
-/** A measured bend counts once it is this many of its own standard errors. */
-const BEND_SHOWN = 2.5;
+/** A measured bias of so many of its own standard errors is allowed for, and one of so many is an obstacle. */
+const BIAS_MEASURED = { suspected: 1.4, shown: 3 };
 
 function symmetric(lowerHalf: readonly number[], divisor: number): Matrix {
   const size = Math.sqrt(lowerHalf.length);
@@ -45,7 +48,7 @@ function whitener(covariance: Matrix): Matrix | null {
  * The intervals assume iterates that are held near one point by a linear pull H, and a start long forgotten. This
  * finds the first of those assumptions that the path belies, from the regression of the gradients on the points asked.
  */
-export function obstacleOf(summary: PathSummary): Obstacle | null {
+export function diagnose(summary: PathSummary): Diagnosis {
   const { recent, position, reports, meanStep, travelled, curvature } = summary;
   const count = recent.featureByFeature[0];
   if (count < FEWEST_REPORTS) return "early";
@@ -85,6 +88,9 @@ export function obstacleOf(summary: PathSummary): Obstacle | null {
   // The bias itself can be measured only to about √(dimension/2) standard errors, which shows up a gross one.
   const ofSquares = featureWhitener.mmul(Matrix.columnVector([...Array<number>(dimension).fill(0), ...scatter.diag()]));
   const measuredBias = Math.abs(ofSquares.dot(featureWhitener.mmul(responses.getRowVector(0).transpose())));
-  const measurable = BEND_SHOWN * ofSquares.norm() * Math.sqrt(noise.get(0, 0) / count);
-  return expectedBias < tolerated && measuredBias < Math.max(tolerated, measurable) ? null : "curvature";
+  const itsError = ofSquares.norm() * Math.sqrt(noise.get(0, 0) / count);
+  if (!(expectedBias < tolerated && measuredBias < Math.max(tolerated, BIAS_MEASURED.shown * itsError)))
+    return "curvature";
+  const excess = Math.max(0, measuredBias ** 2 - (BIAS_MEASURED.suspected * itsError) ** 2);
+  return { interceptBias: Math.sqrt(excess) / Math.abs(pull.get(0, 0)) };
 }

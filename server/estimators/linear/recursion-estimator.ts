@@ -1,3 +1,4 @@
+import { normalCriticalValue } from "../../../shared/math/distributions.js";
 import type { Ellipsoid, Findings, Regions } from "../../../shared/studies/result.js";
 import { regionOf } from "../../inference/averaging.js";
 import { coefficientFindings } from "../../inference/region.js";
@@ -76,34 +77,42 @@ export class RecursionEstimator<Query> implements Estimator<Query, RecursionEsti
     const { next, region } = this.#checkpoint;
     if (recursion.reports < next) return;
     const level = 1 - (1 - this.#study.level) / CHECKPOINTS;
-    this.#checkpoint = {
-      next: 2 * next,
-      region: recursion.obstacle() ? region : regionOf(recursion.averaging, level, 1),
-    };
+    const diagnosis = recursion.diagnosis();
+    const latest = typeof diagnosis === "string" ? region : this.#region(level, 1, diagnosis.interceptBias);
+    this.#checkpoint = { next: 2 * next, region: latest };
   }
 
   findings(): Findings {
     const { names, toUserUnits, level, start } = this.#study;
     const { averaging, reports } = this.#recursion;
     const values = reports === 0 ? null : averaging.centre();
-    const obstacle = this.#recursion.obstacle();
-    if (obstacle) {
+    const diagnosis = this.#recursion.diagnosis();
+    if (typeof diagnosis === "string") {
       const message =
-        `The "sgd" recursion has not converged: ${REASONS[obstacle]}. Its estimates may be far off, so its intervals ` +
+        `The "sgd" recursion has not converged: ${REASONS[diagnosis]}. Its estimates may be far off, so its intervals ` +
         'are withheld. It needs values of scale about 1 and many reports. Leave out "method" for the default, which ' +
         "finds the scale by itself.";
       const warnings = [{ code: "not-converged", message }];
       return { status: "warming-up", warnings, ...coefficientFindings(names, toUserUnits, values, UNBOUNDED) };
     }
-    const interval = regionOf(averaging, level, 1);
+    const interval = this.#region(level, 1, diagnosis.interceptBias);
     const { region } = this.#checkpoint;
     const live = interval && region && enclosing(interval, region);
-    const regions = { interval, live, joint: regionOf(averaging, level, start.length) };
+    const regions = { interval, live, joint: this.#region(level, start.length, diagnosis.interceptBias) };
     return { status: "settled", warnings: [], ...coefficientFindings(names, toUserUnits, values, regions) };
   }
 
   snapshot(): RecursionEstimatorSnapshot {
     return { recursion: this.#recursion.snapshot(), checkpoint: this.#checkpoint };
+  }
+
+  /** The published region, with a suspected bias counted as one more source of error. */
+  #region(level: number, contrasts: number, interceptBias: number): Ellipsoid | null {
+    const region = regionOf(this.#recursion.averaging, level, contrasts);
+    if (!region) return null;
+    const shape = region.shape.map((row) => [...row]);
+    shape[0][0] += (normalCriticalValue(level) * interceptBias) ** 2;
+    return { centre: region.centre, shape };
   }
 }
 

@@ -5,7 +5,7 @@ import { DivideAndConquer } from "../../inference/divide-and-conquer.js";
 import { HiGrad } from "../../inference/higrad.js";
 import { SelfNormalizedAveraging, type SelfNormalizedSnapshot } from "../../inference/self-normalized-averaging.js";
 import type { GradientChannel } from "./channel.js";
-import { type Obstacle, obstacleOf } from "./recursion-convergence.js";
+import { type Diagnosis, diagnose, type Obstacle } from "./recursion-convergence.js";
 import { addGradient, addPoint, mergeStretches, type Stretch, stretchAt } from "./recursion-path.js";
 
 export interface RecursionDesign {
@@ -104,11 +104,16 @@ export class AveragedRecursion {
 
   /** Null once the intervals can be trusted. */
   obstacle(): Obstacle | null {
+    const diagnosis = this.diagnosis();
+    return typeof diagnosis === "string" ? diagnosis : null;
+  }
+
+  diagnosis(): Diagnosis {
     const { averaging } = this;
     const { reports, steps, path } = this.#progress;
     const { start, curvature = 0 } = this.#design;
     if (!averaging.spread()) return "early";
-    return obstacleOf({
+    return diagnose({
       recent: mergeStretches(path),
       position: Math.max(...averaging.segments.map(({ position }) => position)),
       reports,

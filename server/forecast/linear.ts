@@ -9,6 +9,8 @@ import type { Outlook, Prospect } from "./outlook.js";
 const OVERHEAD = 1.2;
 /** A study settles when its fitted values are good to about this many scales. */
 const SETTLING_ERROR = 0.12;
+/** About what the pilot and the first steps take. */
+const START_DEVICES = 8000;
 const MIXTURE_REPORTS = 20_000;
 
 /** A regression near its optimum, in the coordinates of x = (1, W). */
@@ -45,7 +47,7 @@ export function linearOutlook(
 ): Outlook {
   const covariance = sandwich(jacobian, noiseVariances.slice(0, jacobian.length));
   const fittedVariance = covariance.mmul(new Matrix(meanOuter(rows, () => 1))).trace();
-  const devicesToSettle = (OVERHEAD ** 2 * fittedVariance) / (SETTLING_ERROR * scale) ** 2;
+  const devicesToSettle = START_DEVICES + (OVERHEAD ** 2 * fittedVariance) / (SETTLING_ERROR * scale) ** 2;
 
   const names = coefficientNames(covariates);
   const units = [

@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import { kindOf, type StudySpec } from "../shared/studies/registry.js";
+import { fieldsOf, type StudySpec } from "../shared/studies/registry.js";
 import { parseStudySpec } from "../shared/studies/spec.js";
 import { readDocument } from "../shared/tables/read-document.js";
 import { type LoadedTable, type ReadOptions, readTable } from "../shared/tables/read-table.js";
@@ -37,7 +37,7 @@ export async function readSpec(path: string): Promise<StudySpec> {
 }
 
 export async function readPopulation(spec: StudySpec, path: string, options: ReadOptions = {}): Promise<LoadedTable> {
-  const table = await readTable(path, kindOf(spec).fields(spec), options);
+  const table = await readTable(path, fieldsOf(spec), options);
   const rows = (count: number): string => `${formatCount(count)} row${count === 1 ? "" : "s"}`;
   if (table.skipped > 0) note(`${path}: left out ${rows(table.skipped)} with a missing value.`);
   if (table.clamped > 0) note(`${path}: devices will clamp ${rows(table.clamped)} to the declared range.`);

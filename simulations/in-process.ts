@@ -1,6 +1,5 @@
 import { responderFor } from "../client/responders/registry.js";
 import type { RoundSeats } from "../server/pipeline/round-seats.js";
-import { queryIndexOf } from "../server/pipeline/round-seats.js";
 import { StudyState } from "../server/pipeline/study-state.js";
 import type { RandomSource } from "../shared/random/source.js";
 import type { DeviceRecord } from "../shared/studies/kind.js";
@@ -90,7 +89,7 @@ function deliver(run: InProcessRun, state: StudyState, flight: InFlight, count: 
       const record = nextRecord();
       if (random.bernoulli(dropout)) continue;
       seats.push(seat);
-      responders[queryIndexOf(seat, responders.length)].respond(record, random, values);
+      responders[flight.seats.queryIndexOf(seat)].respond(record, random, values);
     }
     flight.next = batchEnd;
     state.apply({ type: "reports", round, seats, values });

@@ -1,10 +1,18 @@
 import { isObject } from "../../shared/guards.js";
 import type { Query } from "../../shared/studies/registry.js";
+import { categoryResponder } from "./frequency.js";
+import { meanResponder } from "./mean.js";
 import { thresholdResponder } from "./quantile.js";
+import { quantileGradientResponder } from "./quantile-regression.js";
+import { gradientResponder } from "./regression.js";
 import { demand, type Responder, type UncheckedQuery } from "./responder.js";
 
 const responders: Record<Query["type"], (query: UncheckedQuery) => Responder> = {
   threshold: thresholdResponder,
+  "quantile-gradient": quantileGradientResponder,
+  gradient: gradientResponder,
+  category: categoryResponder,
+  mean: meanResponder,
 };
 
 /** @throws SottoError with code "bad-query" for anything but a well-formed query of a known type. */

@@ -55,3 +55,10 @@ export function readUntied(record: DeviceRecord, value: NumericField, random: Ra
   const number = readNumber(record, value);
   return value.resolution ? number + value.resolution * (random.uniform() - 0.5) : number;
 }
+
+/** The field's value as text; undefined when it is missing. */
+export function readCategory(record: DeviceRecord, field: string): string | undefined {
+  const value = record[field];
+  if (typeof value === "string") return value === "" ? undefined : value;
+  return typeof value === "boolean" || typeof value === "bigint" || isFiniteNumber(value) ? String(value) : undefined;
+}

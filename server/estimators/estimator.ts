@@ -1,9 +1,11 @@
 import type { Findings } from "../../shared/studies/result.js";
 
-/** The frozen questions of one round. Seats are dealt evenly over the queries: list one twice to ask it more often. */
+/** The frozen questions of one round. */
 export interface RoundPlan<Query> {
   /** At most 256, all with reports of the same width. */
   readonly queries: readonly Query[];
+  /** Of every so many seats, how many go to each query: whole numbers, at most a few hundred in all. By default one each. */
+  readonly shares?: readonly number[];
   /** The next round opens after this many answers. */
   readonly answers: number;
   /** How many devices may hold a seat. By default half as many again as `answers`, since some never answer. */

@@ -1,13 +1,18 @@
-import type { Query, SpecOf, StudySpec } from "../../shared/studies/registry.js";
+import { byKind, type Query, type StudySpec } from "../../shared/studies/registry.js";
 import type { Estimator } from "./estimator.js";
+import { frequencyEstimator } from "./frequency.js";
+import { meanEstimator } from "./mean.js";
 import { quantileEstimator } from "./quantile.js";
+import { quantileRegressionEstimator } from "./quantile-regression.js";
+import { regressionEstimator } from "./regression.js";
 
-type Factory<Spec> = (spec: Spec, snapshot?: unknown) => Estimator<Query>;
-
-const estimators: { [Kind in StudySpec["kind"]]: Factory<SpecOf<Kind>> } = {
+export const estimatorFor: (spec: StudySpec, snapshot?: unknown) => Estimator<Query> = byKind<
+  [snapshot?: unknown],
+  Estimator<Query>
+>({
   quantile: quantileEstimator,
-};
-
-export function estimatorFor(spec: StudySpec, snapshot?: unknown): Estimator<Query> {
-  return (estimators[spec.kind] as Factory<StudySpec>)(spec, snapshot);
-}
+  "quantile-regression": quantileRegressionEstimator,
+  regression: regressionEstimator,
+  frequency: frequencyEstimator,
+  mean: meanEstimator,
+});

@@ -12,12 +12,13 @@ export interface RoundSeatsSnapshot {
   readonly marks: number[];
 }
 
-/**
- * Which query a seat answers. Each run of `queryCount` seats holds every query once, from a start that jumps about,
- * so that no regular pattern in the order of arrival lines up with a query.
- */
-export function queryIndexOf(seat: number, queryCount: number): number {
-  return (seat + (mixBits((seat / queryCount) | 0) >>> 16)) % queryCount;
+/** The indices of the queries, each as often as its share, and spread evenly along the list. */
+function deckOf({ queries, shares }: Round<Query>): number[] {
+  if (!shares) return queries.map((_, query) => query);
+  return shares
+    .flatMap((share, query) => Array.from({ length: share }, (_, copy) => ({ query, place: (copy + 0.5) / share })))
+    .sort((first, second) => first.place - second.place)
+    .map(({ query }) => query);
 }
 
 /** The seats of one round: one bit each, which makes a resent report harmless without knowing who sent it. */
@@ -28,6 +29,7 @@ export class RoundSeats {
   limit: number;
   answered: number;
   readonly #marks: number[];
+  readonly #deck: readonly number[];
 
   constructor({ round, limit, answered, marks }: RoundSeatsSnapshot, terms: readonly QueryTerms[]) {
     this.round = round;
@@ -35,6 +37,16 @@ export class RoundSeats {
     this.limit = limit;
     this.answered = answered;
     this.#marks = marks;
+    this.#deck = deckOf(round);
+  }
+
+  /**
+   * Each run of seats goes once through the deck, from a start that jumps about, so that no regular pattern in the
+   * order of arrival lines up with a query.
+   */
+  queryIndexOf(seat: number): number {
+    const size = this.#deck.length;
+    return this.#deck[(seat + (mixBits((seat / size) | 0) >>> 16)) % size];
   }
 
   isAnswered(seat: number): boolean {
@@ -46,7 +58,7 @@ export class RoundSeats {
     const { width } = this.terms[0];
     if (values.length !== seats.length * width) return false;
     return seats.every((seat, report) => {
-      const { levels } = this.terms[queryIndexOf(seat, this.terms.length)];
+      const { levels } = this.terms[this.queryIndexOf(seat)];
       for (let index = report * width; index < (report + 1) * width; index++) {
         const value = values[index] as number;
         if (!(Number.isInteger(value) && value >= 0 && value < levels)) return false;
@@ -70,7 +82,7 @@ export class RoundSeats {
         continue;
       }
       this.#marks[word] |= 1 << (seat % SEATS_PER_WORD);
-      queryIndices.push(queryIndexOf(seat, this.terms.length));
+      queryIndices.push(this.queryIndexOf(seat));
       kept?.push(...values.slice(report * width, (report + 1) * width));
     }
     this.answered += queryIndices.length;

@@ -4,7 +4,7 @@ import { isIntegerIn } from "../../shared/guards.js";
 import { type Grant, MAX_BATCH_SEATS, MAX_BATCH_VALUES, type Report } from "../../shared/wire/messages.js";
 import type { StudyHeader } from "../store/store.js";
 import type { ReportsEntry } from "./log-entry.js";
-import { queryIndexOf, type RoundSeats } from "./round-seats.js";
+import type { RoundSeats } from "./round-seats.js";
 import type { StudyState } from "./study-state.js";
 import { readTicket, type SeatBlock, writeTicket } from "./tickets.js";
 
@@ -19,14 +19,14 @@ export function seatsPerGrant({ terms }: RoundSeats): number {
   return Math.min(MAX_BATCH_SEATS, Math.floor(MAX_BATCH_VALUES / terms[0].width));
 }
 
-export function grantOf(block: SeatBlock, { round }: RoundSeats, { instance, ticketKey }: StudyHeader): Grant {
+export function grantOf(block: SeatBlock, seats: RoundSeats, { instance, ticketKey }: StudyHeader): Grant {
   // Only the queries that these seats answer are sent.
   const queries: unknown[] = [];
   const positions: number[] = [];
   const assignment: number[] = [];
   for (let seat = block.firstSeat; seat < block.firstSeat + block.count; seat++) {
-    const index = queryIndexOf(seat, round.queries.length);
-    positions[index] ??= queries.push(round.queries[index]) - 1;
+    const index = seats.queryIndexOf(seat);
+    positions[index] ??= queries.push(seats.round.queries[index]) - 1;
     assignment.push(positions[index]);
   }
   return { status: "granted", instance, window: 0, ticket: writeTicket(block, ticketKey), queries, assignment };
@@ -44,7 +44,7 @@ export function checkReport(report: UncheckedReport, ticketKey: string, state: S
   if (!roundSeats) return "repeat";
   const { values } = report;
   if (!roundSeats.fits(seats, values)) {
-    const { width, levels } = roundSeats.terms[queryIndexOf(seats[0], roundSeats.terms.length)];
+    const { width, levels } = roundSeats.terms[roundSeats.queryIndexOf(seats[0])];
     const expected = `${width} whole number${width === 1 ? "" : "s"} from 0 to ${levels - 1}`;
     throw new SottoError("malformed", `The report's "values" must hold ${expected} for each seat.`);
   }

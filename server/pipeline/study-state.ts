@@ -1,10 +1,10 @@
-import { displayEpsilon, epsilonOf } from "../../shared/accounting/events.js";
-import type { QueryTerms } from "../../shared/studies/kind.js";
-import { kindOf, type Query, type StudySpec } from "../../shared/studies/registry.js";
-import type { PrivacyStatement, StudyResult } from "../../shared/studies/result.js";
+import type { PrivacyEvent } from "../../shared/accounting/events.js";
+import { type Query, type StudySpec, termsOf } from "../../shared/studies/registry.js";
+import type { StudyResult } from "../../shared/studies/result.js";
 import type { Estimator, Round } from "../estimators/estimator.js";
 import { estimatorFor } from "../estimators/registry.js";
 import type { LogEntry, ReportsEntry, RoundEntry } from "./log-entry.js";
+import { privacyOf, withCost } from "./privacy.js";
 import { RoundSeats, type RoundSeatsSnapshot } from "./round-seats.js";
 
 const OVERBOOKING = 1.5;
@@ -14,7 +14,7 @@ export interface StudyStateSnapshot {
   readonly rounds: RoundSeatsSnapshot[];
   readonly reports: number;
   readonly closed: boolean;
-  readonly largestEpsilon: number;
+  readonly dearest: readonly PrivacyEvent[];
 }
 
 /** A study as a pure function of its log. The live server, a restart and `evaluate` all drive this one class. */
@@ -26,14 +26,14 @@ export class StudyState {
   #open: RoundSeats | undefined;
   #reports: number;
   #closed: boolean;
-  #largestEpsilon: number;
+  #dearest: readonly PrivacyEvent[];
 
   constructor(spec: StudySpec, snapshot?: StudyStateSnapshot) {
     this.spec = spec;
     this.#estimator = estimatorFor(spec, snapshot?.estimator);
     this.#reports = snapshot?.reports ?? 0;
     this.#closed = snapshot?.closed ?? false;
-    this.#largestEpsilon = snapshot?.largestEpsilon ?? 0;
+    this.#dearest = snapshot?.dearest ?? [];
     for (const round of snapshot?.rounds ?? []) this.#addRound(round);
   }
 
@@ -61,8 +61,8 @@ export class StudyState {
 
   /** The entry that would open the next round. Nothing changes until it is applied. */
   nextRound(time: number, issuedBefore: number): RoundEntry {
-    const { queries, answers, seats, note } = this.#estimator.plan();
-    const round: Round<Query> = { index: (this.#open?.round.index ?? -1) + 1, queries, answers, note };
+    const { queries, shares, answers, seats, note } = this.#estimator.plan();
+    const round: Round<Query> = { index: (this.#open?.round.index ?? -1) + 1, queries, shares, answers, note };
     return { type: "round", time, round, limit: seats ?? Math.ceil(OVERBOOKING * answers), issuedBefore };
   }
 
@@ -76,7 +76,7 @@ export class StudyState {
   result(): StudyResult {
     const { status, estimates, warnings, ...more } = this.#estimator.findings();
     const { id, kind, level } = this.spec;
-    const privacy = this.#privacy();
+    const privacy = privacyOf(this.#dearest, this.spec);
     return {
       study: id,
       kind,
@@ -97,7 +97,7 @@ export class StudyState {
       rounds: [...this.#rounds.values()].map((seats) => seats.snapshot()),
       reports: this.#reports,
       closed: this.#closed,
-      largestEpsilon: this.#largestEpsilon,
+      dearest: this.#dearest,
     };
   }
 
@@ -108,10 +108,7 @@ export class StudyState {
       previous.limit = issuedBefore;
       this.#forgetIfComplete(previous);
     }
-    // A device answers one query, so the study costs what its dearest query costs.
-    for (const { cost } of terms) {
-      this.#largestEpsilon = Math.max(this.#largestEpsilon, epsilonOf([{ event: cost, times: 1 }]));
-    }
+    for (const { cost } of terms) this.#dearest = withCost(this.#dearest, cost);
     this.#estimator.begin(round);
   }
 
@@ -125,22 +122,12 @@ export class StudyState {
   }
 
   #addRound(snapshot: RoundSeatsSnapshot): RoundSeats {
-    const kind = kindOf(this.spec);
-    const terms: QueryTerms[] = snapshot.round.queries.map((query) => kind.terms(query));
-    this.#open = new RoundSeats(snapshot, terms);
+    this.#open = new RoundSeats(snapshot, snapshot.round.queries.map(termsOf));
     this.#rounds.set(snapshot.round.index, this.#open);
     return this.#open;
   }
 
   #forgetIfComplete(seats: RoundSeats): void {
     if (seats !== this.#open && seats.answered >= seats.limit) this.#rounds.delete(seats.round.index);
-  }
-
-  #privacy(): PrivacyStatement {
-    const spent = this.#largestEpsilon;
-    const rounded = displayEpsilon(spent);
-    // The spec's ε is as true a bound as the rounded one, whenever the events really stay within it.
-    const epsilon = spent <= this.spec.epsilon ? Math.min(rounded, this.spec.epsilon) : rounded;
-    return { model: "local", unit: "device", neighbours: "replace", epsilon, delta: 0 };
   }
 }

@@ -16,3 +16,7 @@ export function normalCriticalValue(level: number): number {
 export function chiSquareCdf(value: number, degrees: number): number {
   return jStat.chisquare.cdf(value, degrees);
 }
+
+export function chiSquareQuantile(probability: number, degrees: number): number {
+  return jStat.chisquare.inv(probability, degrees);
+}

@@ -59,3 +59,11 @@ export const commonKeys = {
     .default(0.95)
     .describe("The confidence level of all intervals."),
 };
+
+export function categoryList(least: number, most: number): z.ZodType<string[], string[]> {
+  return z
+    .array(label)
+    .min(least, `must list at least ${least}`)
+    .max(most, `must list at most ${most}`)
+    .refine((names) => new Set(names).size === names.length, "must not name a category twice");
+}

@@ -20,9 +20,3 @@ export interface QueryTerms {
   readonly width: number;
   readonly levels: number;
 }
-
-/** The part of a study kind that both sides of the trust boundary agree on. */
-export interface StudyKind<Spec, Query> {
-  fields(spec: Spec): FieldUse[];
-  terms(query: Query): QueryTerms;
-}

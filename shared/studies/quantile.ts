@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { BitRandomizer } from "../mechanisms/randomized-response.js";
 import { commonKeys, type NumericField, numericField, numericUse, probability } from "./common.js";
-import type { FieldUse, QueryTerms, StudyKind } from "./kind.js";
+import type { FieldUse, QueryTerms } from "./kind.js";
 
 const MAX_QUANTILES = 16;
 
@@ -41,7 +41,10 @@ export function quantileName(tau: number): string {
   return `p${Number((tau * 100).toPrecision(12))}`;
 }
 
-export const quantileKind: StudyKind<QuantileSpec, ThresholdQuery> = {
-  fields: (spec): FieldUse[] => [numericUse(spec.value)],
-  terms: (query): QueryTerms => ({ cost: new BitRandomizer(query.epsilon).cost, width: 1, levels: 2 }),
-};
+export function quantileFields(spec: QuantileSpec): FieldUse[] {
+  return [numericUse(spec.value)];
+}
+
+export function thresholdTerms(query: ThresholdQuery): QueryTerms {
+  return { cost: new BitRandomizer(query.epsilon).cost, width: 1, levels: 2 };
+}

@@ -1,18 +1,56 @@
 import { z } from "zod";
-import type { StudyKind } from "./kind.js";
-import { quantileKind, quantileSpec, type ThresholdQuery } from "./quantile.js";
+import { type CategoryQuery, categoryTerms, frequencyFields, frequencySpec } from "./frequency.js";
+import type { FieldUse, QueryTerms } from "./kind.js";
+import { type MeanQuery, meanFields, meanSpec, meanTerms } from "./mean.js";
+import { quantileFields, quantileSpec, type ThresholdQuery, thresholdTerms } from "./quantile.js";
+import {
+  type QuantileGradientQuery,
+  quantileGradientTerms,
+  quantileRegressionFields,
+  quantileRegressionSpec,
+} from "./quantile-regression.js";
+import { type GradientQuery, gradientTerms, regressionFields, regressionSpec } from "./regression.js";
 
-export const studySpec = z.discriminatedUnion("kind", [quantileSpec]);
+export const studySpec = z.discriminatedUnion("kind", [
+  quantileSpec,
+  quantileRegressionSpec,
+  regressionSpec,
+  frequencySpec,
+  meanSpec,
+]);
 
 export type StudySpec = z.infer<typeof studySpec>;
-export type SpecOf<Kind extends StudySpec["kind"]> = Extract<StudySpec, { kind: Kind }>;
+export type Query = ThresholdQuery | QuantileGradientQuery | GradientQuery | CategoryQuery | MeanQuery;
 
-export type Query = ThresholdQuery;
-
-const kinds: Record<StudySpec["kind"], StudyKind<StudySpec, Query>> = {
-  quantile: quantileKind,
+/** One function for each kind of study, each taking that kind's spec first. */
+export type ForEachKind<Rest extends unknown[], Result> = {
+  [Kind in StudySpec["kind"]]: (spec: Extract<StudySpec, { kind: Kind }>, ...rest: Rest) => Result;
 };
 
-export function kindOf(spec: StudySpec): StudyKind<StudySpec, Query> {
-  return kinds[spec.kind];
+/** Makes them one function that takes any spec. */
+export function byKind<Rest extends unknown[], Result>(
+  functions: ForEachKind<Rest, Result>,
+): (spec: StudySpec, ...rest: Rest) => Result {
+  return (spec, ...rest) => (functions[spec.kind] as (spec: StudySpec, ...rest: Rest) => Result)(spec, ...rest);
+}
+
+/** The fields of a record that a study reads. */
+export const fieldsOf: (spec: StudySpec) => FieldUse[] = byKind({
+  quantile: quantileFields,
+  "quantile-regression": quantileRegressionFields,
+  regression: regressionFields,
+  frequency: frequencyFields,
+  mean: meanFields,
+});
+
+const terms: { [Type in Query["type"]]: (query: Extract<Query, { type: Type }>) => QueryTerms } = {
+  threshold: thresholdTerms,
+  "quantile-gradient": quantileGradientTerms,
+  gradient: gradientTerms,
+  category: categoryTerms,
+  mean: meanTerms,
+};
+
+export function termsOf(query: Query): QueryTerms {
+  return (terms[query.type] as (query: Query) => QueryTerms)(query);
 }

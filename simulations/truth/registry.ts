@@ -1,14 +1,16 @@
-import type { SpecOf, StudySpec } from "../../shared/studies/registry.js";
+import { byKind, type StudySpec } from "../../shared/studies/registry.js";
 import type { Table } from "../../shared/tables/table.js";
+import { frequencyTruth } from "./frequency.js";
+import { meanTruth } from "./mean.js";
 import { quantileTruth } from "./quantile.js";
+import { quantileRegressionTruth } from "./quantile-regression.js";
+import { regressionTruth } from "./regression.js";
 import type { Truth } from "./truth.js";
 
-type Solver<Spec> = (spec: Spec, table: Table) => Truth;
-
-const solvers: { [Kind in StudySpec["kind"]]: Solver<SpecOf<Kind>> } = {
+export const truthOf: (spec: StudySpec, table: Table) => Truth = byKind({
   quantile: quantileTruth,
-};
-
-export function truthOf(spec: StudySpec, table: Table): Truth {
-  return (solvers[spec.kind] as Solver<StudySpec>)(spec, table);
-}
+  "quantile-regression": quantileRegressionTruth,
+  regression: regressionTruth,
+  frequency: frequencyTruth,
+  mean: meanTruth,
+});

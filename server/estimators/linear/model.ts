@@ -1,0 +1,26 @@
+import type { Covariate } from "../../../shared/studies/design.js";
+import type { GradientChannel } from "./channel.js";
+import type { PilotField } from "./pilot.js";
+import type { Spread } from "./spread-survey.js";
+
+/**
+ * What the default method needs to know about a loss. Offsets are measured in *scales*: the distance, in the outcome's
+ * units, over which the mean gradient stays nearly straight. It is that of a logistic curve through the residuals.
+ */
+export interface LinearModel<Query> {
+  readonly covariates: readonly Covariate[];
+  readonly level: number;
+  readonly pilotEpsilon: number;
+  /** Absent where the scale is 1 and the start 0 whatever the data, as for log-odds. */
+  readonly outcome?: PilotField;
+  /** How far the mean gradient's first coordinate moves when the intercept moves by one scale. */
+  readonly gain: number;
+  /** The share by which a probe of one scale is expected to overstate the slope. In a tail, chords beat tangents. */
+  readonly chordExcess: number;
+  /** Whether the gradient has sign(W − centre) in place of a numeric W. Its Jacobian is then not symmetric. */
+  readonly signs?: boolean;
+  /** One more parameter after the coefficients, with its own start, scale and gain. */
+  readonly nuisance?: { start(outcome: Spread): number; readonly scale: number; readonly gain: number };
+  /** @param centres Of each W. */
+  channel(centres: readonly number[]): GradientChannel<Query>;
+}

@@ -1,0 +1,120 @@
+import { sum } from "../../../shared/math/scalars.js";
+import type { ThresholdQuery } from "../../../shared/studies/quantile.js";
+import type { Findings } from "../../../shared/studies/result.js";
+import type { Estimator, ReportBatch, Round, RoundPlan } from "../estimator.js";
+import { roundsDisagree } from "./field-drift.js";
+import { Frame, pilotFields } from "./frame.js";
+import { fitField } from "./gradient-field.js";
+import type { LinearModel } from "./model.js";
+import { Pilot, type PilotSnapshot } from "./pilot.js";
+import { allot, axesOf } from "./probe-design.js";
+import { addReports, emptyRound, type ProbeDesign, type ProbeRound, pointsOf } from "./probe-round.js";
+import type { Spread } from "./spread-survey.js";
+import { firstStance, steer } from "./steering.js";
+import { type Fit, findingsBeforeFit, findingsOf, regionsOf } from "./verdict.js";
+
+/** What the study has claimed so far. Live intervals that share no point can only mean that the truth moved. */
+interface Claims {
+  readonly lows: readonly number[];
+  readonly highs: readonly number[];
+  readonly drifts: boolean;
+}
+
+interface Note {
+  readonly spreads: readonly Spread[];
+  readonly design: ProbeDesign;
+  readonly claims: Claims;
+}
+
+export interface ProbingSnapshot {
+  readonly pilot: PilotSnapshot;
+  readonly rounds: ProbeRound[];
+  readonly note: Note | null;
+}
+
+const NO_CLAIMS: Claims = { lows: [], highs: [], drifts: false };
+
+/**
+ * The default method for regressions. After a pilot, each round asks for the gradient at the best guess so far, and at
+ * probes to either side of it. The probes measure the Jacobian, which gives both Newton steps and intervals. Reports
+ * only add to sums, so their order and lateness do not matter.
+ */
+export class ProbingEstimator<Query> implements Estimator<Query | ThresholdQuery, ProbingSnapshot> {
+  readonly #model: LinearModel<Query>;
+  readonly #pilot: Pilot;
+  readonly #rounds: ProbeRound[];
+  #note: Note | null = null;
+  #frame: Frame<Query> | undefined;
+  #cachedFit: (Fit & { readonly claims: Claims }) | undefined;
+
+  constructor(model: LinearModel<Query>, snapshot?: ProbingSnapshot) {
+    this.#model = model;
+    this.#pilot = new Pilot(pilotFields(model), model.pilotEpsilon, snapshot?.pilot);
+    this.#rounds = snapshot?.rounds ?? [];
+    if (snapshot?.note) this.#adopt(snapshot.note);
+  }
+
+  plan(): RoundPlan<Query | ThresholdQuery> {
+    const spreads = this.#note?.spreads ?? this.#pilot.next();
+    if ("queries" in spreads) return spreads;
+
+    const frame = this.#frame ?? new Frame(this.#model, spreads);
+    const { bearing, axes, claims } = this.#fit(frame);
+    const reports = sum(this.#rounds.map(({ counts }) => sum(counts)));
+    const { probes, shares, answers } = allot(frame, axes, bearing.next, reports);
+    const note: Note = { spreads, design: { ...bearing.next, probes }, claims };
+    const queries = pointsOf(note.design).map((point) => frame.channel.queryAt(frame.parametersAt(point)));
+    return { queries, shares, answers, note };
+  }
+
+  begin(round: Round<Query | ThresholdQuery>): void {
+    this.#cachedFit = undefined;
+    if (Array.isArray(round.note)) this.#pilot.begin(round as Round<ThresholdQuery>);
+    else this.#rounds.push(emptyRound(this.#adopt(round.note as Note).design));
+  }
+
+  absorb(batch: ReportBatch<Query | ThresholdQuery>): void {
+    this.#cachedFit = undefined;
+    const index = batch.round.index - this.#pilot.snapshot().length;
+    if (index < 0 || !this.#frame) this.#pilot.absorb(batch as ReportBatch<ThresholdQuery>);
+    else addReports(this.#rounds[index], this.#frame.channel, batch.queryIndices, batch.values);
+  }
+
+  findings(): Findings {
+    if (!this.#frame) return findingsBeforeFit(this.#model);
+    const fit = this.#fit(this.#frame);
+    return findingsOf(this.#frame, fit, fit.claims.drifts);
+  }
+
+  snapshot(): ProbingSnapshot {
+    return { pilot: this.#pilot.snapshot(), rounds: this.#rounds, note: this.#note };
+  }
+
+  #adopt(note: Note): Note {
+    this.#note = note;
+    this.#frame ??= new Frame(this.#model, note.spreads);
+    return note;
+  }
+
+  #fit(frame: Frame<Query>): Fit & { readonly claims: Claims } {
+    if (this.#cachedFit) return this.#cachedFit;
+    const stance = this.#note?.design ?? firstStance(frame.dimension);
+    const field = fitField(frame, this.#rounds, stance);
+    const bearing = steer(frame, field, stance);
+    const fit: Fit = { stance, field, bearing, axes: axesOf(field, bearing) };
+    this.#cachedFit = { ...fit, claims: extendClaims(this.#note?.claims ?? NO_CLAIMS, frame, fit) };
+    return this.#cachedFit;
+  }
+}
+
+function extendClaims(claims: Claims, frame: Frame<unknown>, fit: Fit): Claims {
+  if (claims.drifts) return claims;
+  const live = regionsOf(frame, fit)?.live;
+  // Before the first settling, rounds may disagree just because the scale is still being found.
+  const drifts = (live !== undefined || claims.lows.length > 0) && roundsDisagree(fit.field);
+  if (!live) return { ...claims, drifts };
+  const reaches = live.shape.map((row, index) => Math.sqrt(row[index]));
+  const lows = live.centre.map((centre, index) => Math.max(claims.lows[index] ?? -Infinity, centre - reaches[index]));
+  const highs = live.centre.map((centre, index) => Math.min(claims.highs[index] ?? Infinity, centre + reaches[index]));
+  return { lows, highs, drifts: drifts || lows.some((low, index) => low > highs[index]) };
+}

@@ -1,0 +1,117 @@
+// Where to ask next. Guesses and priors are welcome here: a poor one costs reports, never coverage.
+import { EigenvalueDecomposition, inverse, Matrix } from "ml-matrix";
+import { clamp } from "../../../shared/math/scalars.js";
+import { along, dot, quadratic, times, zeros } from "../../../shared/math/vectors.js";
+import { type LinearField, symmetrized } from "../../inference/root-region.js";
+import type { Frame } from "./frame.js";
+import type { Stance } from "./probe-round.js";
+
+/** The variance of the pilot's error in one entry of the Jacobian, unless the probes show it to be far worse. */
+const PILOT_VARIANCE = 0.1;
+/** All coefficients together rarely explain more than this many of the outcome's own scales. */
+const TYPICAL_REACH = 1.3;
+const LEAST_EIGENVALUE = 0.005;
+/** In scales. */
+const [SHORTEST_REACH, LONGEST_REACH] = [0.25, 1.5];
+const LONGEST_LEAD = 0.18;
+const FASTEST_RESCALE = 1.5;
+
+export interface Bearing {
+  /** Shrunk towards the pilot's, and safe to invert. */
+  readonly jacobian: Matrix;
+  readonly next: Stance;
+}
+
+export function firstStance(dimension: number): Stance {
+  const origin = zeros(dimension);
+  return { guess: origin, centre: origin, metric: Matrix.eye(dimension).to2DArray(), scale: 1, step: origin, reach: 1 };
+}
+
+export function steer(frame: Frame<unknown>, field: LinearField, stance: Stance): Bearing {
+  const { jacobian, density } = usableJacobian(frame, field, stance);
+  const information = jacobian.transpose().mmul(inverse(field.noise)).mul(field.reports);
+  const prior = frame.dimension / TYPICAL_REACH ** 2;
+  const posterior = inverse(information.mmul(jacobian).add(Matrix.eye(frame.dimension).mul(prior)));
+  const pull = along(times(information.to2DArray(), field.level), field.point, prior);
+  const root = along(field.point, times(posterior.to2DArray(), pull), -1);
+
+  const sizeOf = (offset: readonly number[]): number => Math.sqrt(quadratic(stance.metric, offset));
+  const shortened = (offset: readonly number[], longest: number): number[] =>
+    offset.map((value) => value * Math.min(1, longest / sizeOf(offset)));
+
+  // Far from the root the field flattens, and Newton steps overshoot. Turning back is the sign of it.
+  const wish = along(root, stance.guess, -1);
+  const turnsBack = dot(times(stance.metric, wish), stance.step) < 0;
+  const reach = clamp(turnsBack ? sizeOf(stance.step) / 2 : stance.reach * 1.3, SHORTEST_REACH, LONGEST_REACH);
+  const step = shortened(wish, reach);
+  const guess = along(stance.guess, step);
+  // Asking a little beyond the guess draws the mean of all questions onto it, and then the Jacobian hardly matters.
+  const centre = along(guess, shortened(along(guess, field.point, -1), LONGEST_LEAD));
+
+  const wanted = frame.model.outcome ? 1 / density : 1;
+  const scale = clamp(wanted, stance.scale / FASTEST_RESCALE, stance.scale * FASTEST_RESCALE);
+  // The Jacobian is the covariates' second moments, weighted by density: the very thing that measures an offset.
+  const last = frame.coefficients - 1;
+  const moments = symmetrized(jacobian.subMatrix(0, last, 0, last)).div(density * scale ** 2);
+  const metric = Matrix.eye(frame.dimension).setSubMatrix(moments, 0, 0).to2DArray();
+  return { jacobian, next: { guess, centre, metric, scale, step, reach } };
+}
+
+/** `density` is the first entry: how much denser the residuals are than the pilot thought. */
+function usableJacobian(
+  frame: Frame<unknown>,
+  field: LinearField,
+  stance: Stance,
+): { jacobian: Matrix; density: number } {
+  const { coefficients, dimension, model } = frame;
+  const varianceOf = (row: number, column: number): number =>
+    field.noise.get(row, row) * field.leverage.get(column, column);
+  // Among many entries, some stray by chance.
+  const surprise = 2 + 4 * Math.log(dimension);
+  const shrunk = (row: number, column: number, expected: number, unit: number): number => {
+    let [measured, variance] = [field.jacobian.get(row, column), varianceOf(row, column)];
+    if (row !== column && Math.max(row, column) < coefficients && !model.signs) {
+      const share = variance / (variance + varianceOf(column, row));
+      measured += share * (field.jacobian.get(column, row) - measured);
+      variance *= 1 - share;
+    }
+    const doubt = Math.max(
+      (PILOT_VARIANCE * unit ** 2) / (row === column ? 1 : dimension),
+      (measured - expected) ** 2 - surprise * variance,
+    );
+    return expected + ((measured - expected) * doubt) / (doubt + variance);
+  };
+
+  // The pilot's scale stands until the fit has left it well behind.
+  const expected = clamp(1, 1 / (1.3 * stance.scale), 1.3 / stance.scale);
+  const least = Math.min(0.7 * expected, Math.sqrt(varianceOf(0, 0)));
+  const density = Math.max(shrunk(0, 0, expected, expected), least, LEAST_EIGENVALUE * expected);
+  const unitOf = (index: number): number => (index < coefficients ? density : 1);
+  const jacobian = Matrix.zeros(dimension, dimension);
+  jacobian.apply((row, column) => {
+    jacobian.set(
+      row,
+      column,
+      row + column === 0 ? density : shrunk(row, column, row === column ? unitOf(column) : 0, unitOf(column)),
+    );
+  });
+
+  // A slope that is taken for flatter than it is makes steps overshoot, so none may be less than its own doubt.
+  const last = coefficients - 1;
+  const { realEigenvalues, eigenvectorMatrix } = new EigenvalueDecomposition(
+    symmetrized(jacobian.subMatrix(0, last, 0, last)),
+    { assumeSymmetric: true },
+  );
+  realEigenvalues.forEach((value, index) => {
+    const direction = [...eigenvectorMatrix.getColumn(index), 0].slice(0, dimension);
+    const doubt = Math.sqrt(
+      quadratic(field.noise.to2DArray(), direction) * quadratic(field.leverage.to2DArray(), direction),
+    );
+    const floor = density * clamp(doubt / density, LEAST_EIGENVALUE, 0.5);
+    const column = Matrix.columnVector(direction);
+    if (value < floor) jacobian.add(column.mmul(column.transpose()).mul(floor - value));
+  });
+  if (dimension > coefficients)
+    jacobian.set(coefficients, coefficients, Math.max(0.5, jacobian.get(coefficients, coefficients)));
+  return { jacobian, density };
+}

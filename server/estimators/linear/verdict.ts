@@ -1,0 +1,88 @@
+// From a fitted field to what a user reads.
+import { chiSquareQuantile, normalCriticalValue } from "../../../shared/math/distributions.js";
+import { sum } from "../../../shared/math/scalars.js";
+import { along, quadratic } from "../../../shared/math/vectors.js";
+import { coefficientNames, toUserUnits } from "../../../shared/studies/design.js";
+import type { Ellipsoid, Findings, Regions, Warning } from "../../../shared/studies/result.js";
+import { sequenceCriticalValue } from "../../inference/confidence-sequence.js";
+import { coefficientFindings, mapEllipsoid } from "../../inference/region.js";
+import { rootRegion } from "../../inference/root-region.js";
+import { DRIFT, flatAxisWarnings, MORE_DEVICES, rangeWarnings, SIGN_TARGET } from "./advice.js";
+import type { Frame } from "./frame.js";
+import type { GradientField } from "./gradient-field.js";
+import type { LinearModel } from "./model.js";
+import type { Axis } from "./probe-design.js";
+import type { Stance } from "./probe-round.js";
+import type { Bearing } from "./steering.js";
+
+export interface Fit {
+  readonly stance: Stance;
+  readonly field: GradientField;
+  readonly bearing: Bearing;
+  readonly axes: readonly Axis[];
+}
+
+/** In scales: a straight field describes only errors and distances smaller than these. */
+const GREATEST_ERROR = 0.2;
+const GREATEST_GAP = 0.4;
+/** The z-score that the slope must have in every direction. */
+const FIRM_SLOPE = 2.8;
+/** The live boundary is tightest at ten times this many reports. */
+const MIXTURE_REPORTS = 20_000;
+
+const UNBOUNDED: Regions = { interval: null, live: null, joint: null };
+
+/** The regions in the parameters' own coordinates, or undefined until they can be trusted. */
+export function regionsOf(frame: Frame<unknown>, { stance, field, bearing, axes }: Fit): Regions | undefined {
+  const error = Math.sqrt(sum(axes.map(({ noise }) => noise)) / field.reports);
+  const gap = Math.sqrt(quadratic(bearing.next.metric, along(bearing.next.guess, field.point, -1)));
+  const rescaling = Math.abs(Math.log(bearing.next.scale / stance.scale)) > 0.3;
+  if (!(error < GREATEST_ERROR && gap < GREATEST_GAP) || rescaling) return undefined;
+
+  const { level } = frame.model;
+  const toCoefficients = frame.toParameters.to2DArray().slice(0, frame.coefficients);
+  const regionAt = (critical: number): Ellipsoid | null => {
+    const moved = mapEllipsoid(rootRegion(field, critical), toCoefficients);
+    return moved && { centre: along(moved.centre, frame.origin), shape: moved.shape };
+  };
+  if (!rootRegion(field, Math.max(FIRM_SLOPE, normalCriticalValue(level) + 0.5) ** 2)) return undefined;
+  return {
+    interval: regionAt(normalCriticalValue(level) ** 2),
+    live: regionAt(sequenceCriticalValue(field.reports / MIXTURE_REPORTS, 1 - level) ** 2),
+    joint: regionAt(chiSquareQuantile(level, frame.coefficients)),
+  };
+}
+
+export function findingsOf(frame: Frame<unknown>, fit: Fit, drifts: boolean): Findings {
+  const regions = drifts ? undefined : regionsOf(frame, fit);
+  const warnings = rangeWarnings(frame);
+  if (frame.model.signs) warnings.push(SIGN_TARGET);
+  if (drifts) warnings.push(DRIFT);
+  else if (!regions) {
+    if (!warnings.some(({ code }) => code === "constant-covariate")) {
+      warnings.push(...flatAxisWarnings(frame, fit.axes, fit.bearing.next));
+    }
+    warnings.push(MORE_DEVICES);
+  }
+  const values = frame.parametersAt(fit.bearing.next.guess).slice(0, frame.coefficients);
+  return describe(frame.model, values, regions, warnings);
+}
+
+export function findingsBeforeFit(model: LinearModel<unknown>): Findings {
+  return describe(model, null, undefined, [MORE_DEVICES]);
+}
+
+function describe(
+  { covariates }: LinearModel<unknown>,
+  values: readonly number[] | null,
+  regions: Regions | undefined,
+  warnings: readonly Warning[],
+): Findings {
+  const coefficients = coefficientFindings(
+    coefficientNames(covariates),
+    toUserUnits(covariates),
+    values,
+    regions ?? UNBOUNDED,
+  );
+  return { status: regions ? "settled" : "warming-up", ...coefficients, warnings };
+}

@@ -29,8 +29,6 @@ interface Note {
 /** The paper gives the exponent. Its factor is not stated: with this one, intervals cover at their level. */
 const STEP_FACTOR = 0.5;
 const STEP_EXPONENT = 0.51;
-/** A symmetric loss bends only as far as the errors are skewed. These bend by their own shape too. */
-const CURVATURES = { huber: 0, logistic: 1, expectile: 1 };
 
 const UNBOUNDED: Regions = { interval: null, live: null, joint: null };
 const PLUG_IN_WITHHELD: Warning = {
@@ -39,6 +37,11 @@ const PLUG_IN_WITHHELD: Warning = {
     "The plug-in intervals are withheld: the Hessian is not yet clear of its noise, or the first steps still weigh " +
     'on the average. More devices would help. Without "inference", the intervals allow for both.',
 };
+
+/** |H₀₀′|/H₀₀² on the paper's model, roughly. Huber's loss is symmetric, so it bends only if the errors are skewed. */
+function curvatureOf({ loss, tau = 0.5 }: RegressionSpec): number {
+  return loss === "logistic" ? 3 : (1.5 * Math.abs(1 - 2 * tau)) / (tau * (1 - tau));
+}
 
 /** The recursion of "Online differentially private inference in stochastic gradient descent" (Xie et al.). */
 export function publishedRecursion(spec: RegressionSpec): RecursionStudy<GradientQuery> {
@@ -51,7 +54,7 @@ export function publishedRecursion(spec: RegressionSpec): RecursionStudy<Gradien
     start: names.map(() => 0),
     inference: inference === "plug-in" ? undefined : inference,
     horizon,
-    curvature: CURVATURES[spec.loss],
+    curvature: curvatureOf(spec),
     level,
     names,
     // Devices take their covariates in the user's units already.

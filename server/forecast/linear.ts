@@ -11,6 +11,8 @@ const OVERHEAD = 1.2;
 const SETTLING_ERROR = 0.12;
 /** About what the pilot and the first steps take. */
 const START_DEVICES = 8000;
+/** How far the gradient of an estimated threshold moves over one of its scales. */
+const THRESHOLD_GAIN = 0.22;
 const MIXTURE_REPORTS = 20_000;
 
 /** A regression near its optimum, in the coordinates of x = (1, W). */
@@ -18,7 +20,7 @@ export interface Asymptotics {
   readonly rows: readonly (readonly number[])[];
   /** H: how the mean gradient moves with the coefficients. */
   readonly jacobian: number[][];
-  /** The diagonal of Ω. */
+  /** The diagonal of Ω, and then the variance for a threshold that is estimated too. */
   readonly noiseVariances: readonly number[];
   /** The distance, in the outcome's units, over which the mean gradient stays nearly straight. */
   readonly scale: number;
@@ -47,7 +49,9 @@ export function linearOutlook(
 ): Outlook {
   const covariance = sandwich(jacobian, noiseVariances.slice(0, jacobian.length));
   const fittedVariance = covariance.mmul(new Matrix(meanOuter(rows, () => 1))).trace();
-  const devicesToSettle = START_DEVICES + (OVERHEAD ** 2 * fittedVariance) / (SETTLING_ERROR * scale) ** 2;
+  const thresholdVariance = (noiseVariances[jacobian.length] ?? 0) / THRESHOLD_GAIN ** 2;
+  const devicesToSettle =
+    START_DEVICES + (OVERHEAD / SETTLING_ERROR) ** 2 * (fittedVariance / scale ** 2 + thresholdVariance);
 
   const names = coefficientNames(covariates);
   const units = [
@@ -67,7 +71,8 @@ export function linearOutlook(
       },
     };
   });
-  const caveat = "The figures are asymptotic. Near the devices that it takes to settle, intervals are wider.";
+  const caveat =
+    "The figures are asymptotic. Up to about ten times the devices that it takes to settle, intervals can be up to twice as wide.";
   return { prospects, devicesToSettle, assumptions: [...assumptions, caveat] };
 }
 

@@ -23,7 +23,11 @@ export type ExcessTest = (sum: number, squares: number, reach: number) => boolea
  */
 export function singleLookTest(level: number): ExcessTest {
   const squaredCritical = normalCriticalValue(level) ** 2;
-  return (sum, squares, reach) => sum > 0 && sum ** 2 > squaredCritical * (squares + reach * sum);
+  return (sum, squares, reach) => {
+    // A correction for continuity, since the sum moves in steps of about 1.
+    const excess = sum - 0.5;
+    return excess > 0 && excess ** 2 > squaredCritical * (squares + reach * sum);
+  };
 }
 
 const BET_RATIO = 2 / 3;

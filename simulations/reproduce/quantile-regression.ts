@@ -12,6 +12,7 @@ import type { Figure, Reproduction } from "./reproduction.js";
 const DEVICES = 1_000_000;
 const EARLY_DEVICES = 100_000;
 const ONE_BIT = { channel: { q: 2, s: 1 } };
+const SMALLER_STEPS = "The paper's early errors at p = 8 are those of smaller steps than it states.";
 const CRITICAL_VALUES = [
   [1, 6.7134 ** 2],
   [2, 103.6],
@@ -34,7 +35,8 @@ function near(label: string, paper: number, measured: number, tolerance: number,
 function* errorFigures(cell: string, paper: readonly number[], errors: number[][], repeat: Repeat): Iterable<Figure> {
   for (const [index, devices] of ["10⁵", "10⁶"].entries()) {
     const measured = mean(errors.map((pair) => pair[index]));
-    yield near(`mean error, ${cell}, n = ${devices}`, paper[index], measured, 0.15 * repeat.widening);
+    const remark = index === 0 && cell.includes("p = 8") ? SMALLER_STEPS : undefined;
+    yield near(`mean error, ${cell}, n = ${devices}`, paper[index], measured, 0.15 * repeat.widening, remark);
   }
 }
 

@@ -1,6 +1,7 @@
 import { pack, unpack } from "msgpackr";
 import { describe, expect, it } from "vitest";
 import { quantileEstimator } from "../../server/estimators/quantile.js";
+import { mean } from "../../shared/math/scalars.js";
 import { seededRandom } from "../../shared/random/seeded.js";
 import { widthOf } from "../../shared/studies/result.js";
 import { flightDelays, incomes, latencies, mostlyZeros, population, twoModes } from "../support/populations.js";
@@ -28,7 +29,7 @@ describe("smooth data", () => {
 
   it("leaves the quantile in place when values are missing", () => {
     const patchy = latency.map((value, row) => (row % 3 === 0 ? Number.NaN : value));
-    expect(trials(patchy, { tau: 0.75, range: [0, 60_000] }).coverage).toBeGreaterThanOrEqual(0.85);
+    expect(trials(patchy, { tau: 0.75, range: [0, 60_000] }, { runs: 80 }).coverage).toBeGreaterThanOrEqual(0.88);
   });
 
   it("never lets several quantiles cross", () => {
@@ -68,6 +69,32 @@ describe("rough data", () => {
     const outcome = trials(column, study, { runs: 30, devices: 60_000 });
     expect(outcome.coverage).toBeGreaterThanOrEqual(0.85);
     expect(outcome.warned("drift")).toBe(0);
+  });
+
+  it("mostly covers ties on a grid whose step is no round number", () => {
+    // Each tie holds about 10 floors; the quantiles fall at different heights within theirs.
+    const frames = latency.map((x) => Math.round(x / (7 * Math.PI)) * 7 * Math.PI);
+    const outcomes = [0.45, 0.48, 0.51, 0.54, 0.57].map((tau) =>
+      trials(frames, { tau, range: [0, 60_000] }, { runs: 12, devices: 50_000 }),
+    );
+    expect(mean(outcomes.map(({ coverage }) => coverage))).toBeGreaterThanOrEqual(0.8);
+    expect(mean(outcomes.map(({ liveMisses }) => liveMisses))).toBeLessThanOrEqual(0.07);
+  });
+
+  it("does not take a gap between two modes for a slope, at any moment", () => {
+    const outcome = trials(twoModes(), { tau: 0.5, range: [-50, 200] }, { runs: 100 });
+    expect(outcome.liveMisses).toBeLessThanOrEqual(0.07);
+  });
+
+  it("keeps both intervals in proportion at a tie", () => {
+    const outcome = trials(flights, { tau: 0.5, range: delays }, { devices: 100_000 });
+    expect(outcome.share(({ estimates: [e] }) => widthOf(e.live) <= 2.5 * widthOf(e.interval))).toBeGreaterThan(0.85);
+  });
+
+  it.each([[undefined], [1]])("prints plain ends from the first report on, with resolution %s", (resolution) => {
+    const { histories } = trials(flights, { tau: 0.5, range: delays, resolution }, { runs: 5 });
+    const ends = histories.flat().flatMap(({ estimates: [{ interval, live }] }) => [...interval, ...live]);
+    expect(ends.filter((end) => String(end).length > 9 || String(end).includes("e"))).toEqual([]);
   });
 
   it.each([

@@ -36,8 +36,22 @@ export interface Assessment {
 /** Floors in log-odds, below which a local fit may steer the questions, and may give the intervals. */
 const FIT_STEERS = 0.3;
 const FIT_HOLDS = 0.15;
-/** What `live` asks of a fit, once its floor in log-odds is down to `floor`, and from `earlyFloor` until then. */
-const WATCH = { floor: 0.047, roughness: 0.6, earlyFloor: 0.085, earlyClarity: 3.3, earlyRoughness: 0.25 };
+/** What `live` asks of a fit. It has no second chance, and early on a gap can pass for a slope. */
+const WATCH = { floor: 0.085, clarity: 2.6, earlyUntil: 0.047, earlyClarity: 4 };
+/**
+ * The share of the critical value at which ties and gaps that are merely possible are guarded against. At 1, smooth
+ * data would pay with intervals a third wider. docs/quantile.md gives what is missed.
+ */
+const ROUGH_GUARD = { interval: 0.73, live: 0.87 };
+/**
+ * A fit's far tails belong to slopes that vanish beyond the last row, which the rows can never refute. While smooth
+ * shapes keep this probability, `live` widens at most `factor` times faster than a normal law would.
+ */
+const TAIL_STRETCH = { smooth: 0.2, factor: 1.4 };
+/** Where ties let `interval` collapse, it keeps this share of `live`'s reach on each side of the estimate. */
+const TIED_REACH = 0.45;
+/** An end moves outwards by up to this share of the width, to be a short number. */
+const END_ROUNDING = 0.002;
 /** In standard errors. */
 const BRACKET = 2.8;
 const CLEAR_JUMP = 4;
@@ -46,9 +60,11 @@ const MONOTONE_ALLOWANCE = 0.9;
 /** The exact bounds' share of `live`'s error rate. The rest goes to the asymptotic sequence. */
 const EXACT_SHARE = 0.3;
 /** What a line needs: rows within `reach` floors on both sides must be excluded by `evidence` standard errors. */
-const SUPPORT = { clarity: 2, focus: 0.35, evidence: 1, reach: 18 };
+const SUPPORT = { clarity: 1, focus: 0.35, evidence: 1, reach: 18 };
 const FOCUS_STEERS = 0.2;
 const POOR_FIT = 0.001;
+/** Beyond this probability of ties or a gap, the monotone fit takes over. */
+const SURELY_ROUGH = 0.97;
 
 export function survey(tally: Tally, target: Target): Survey {
   const rows = tally.pooled.filter((row) => row.answers > 0);
@@ -61,7 +77,7 @@ export function survey(tally: Tally, target: Target): Survey {
   const line = fitLocalLine(rows, target, bracket, clamp((from + to) / 2, ...bracket));
   if (!line || line.focus < FOCUS_STEERS || line.points.length < 4) return { rows, answers, monotone };
   const fit = new LocalFit(line, target.resolution);
-  const trusted = fit.goodness > POOR_FIT && fit.probabilityOf("jump", "stairs", "plateau") < 0.9;
+  const trusted = fit.goodness > POOR_FIT && fit.probabilityOf("ties", "gap") < SURELY_ROUGH;
   return { rows, answers, monotone, fit: trusted ? fit : undefined };
 }
 
@@ -72,17 +88,23 @@ function isSupported(line: LocalLine, monotone: MonotoneFit, { askable }: Target
   return line.clarity > SUPPORT.clarity && line.focus > SUPPORT.focus && farthest < SUPPORT.reach;
 }
 
-/** `live` has no second chance, and early on a gap can pass for a slope, or for one stair of a grid. */
-function isWatchable(fit: LocalFit, tieSeen: boolean): boolean {
-  if (fit.probabilityOf("grid") > 0.97 && !tieSeen) return false;
-  const roughness = fit.probabilityOf("jump", "stairs", "plateau");
-  if (fit.line.floor <= WATCH.floor) return roughness < WATCH.roughness;
-  return (
-    fit.line.floor <= WATCH.earlyFloor && fit.line.clarity > WATCH.earlyClarity && roughness < WATCH.earlyRoughness
-  );
+export function assess(tally: Tally, target: Target, surveyed: Survey, level: number): Assessment {
+  const assessment = assessUnrounded(tally, target, surveyed, level);
+  const interval = roundOutwards(assessment.interval);
+  return { ...assessment, interval, live: hull(interval, roundOutwards(assessment.live)) };
 }
 
-export function assess(tally: Tally, target: Target, surveyed: Survey, level: number): Assessment {
+/** Tests end a hair beside a threshold: "above 0" is 5e-324. */
+function roundOutwards([low, high]: Bounds): Bounds {
+  const slackAt = (end: number): number =>
+    Number.isFinite(high - low) ? END_ROUNDING * (high - low) : 1e-6 * Math.abs(end) + Number.MIN_VALUE;
+  return [
+    Number.isFinite(low) ? roundestBetween(low - slackAt(low), low) : low,
+    Number.isFinite(high) ? roundestBetween(high, high + slackAt(high)) : high,
+  ];
+}
+
+function assessUnrounded(tally: Tally, target: Target, surveyed: Survey, level: number): Assessment {
   const { rows, answers, monotone } = surveyed;
   if (answers === 0) return { value: null, interval: UNBOUNDED, live: UNBOUNDED, settled: false };
   const errorRate = 1 - level;
@@ -91,13 +113,13 @@ export function assess(tally: Tally, target: Target, surveyed: Survey, level: nu
   const fit =
     floor <= FIT_HOLDS && surveyed.fit && isSupported(surveyed.fit.line, monotone, target) ? surveyed.fit : undefined;
 
-  const boundsAt = (critical: number, local: LocalFit | undefined): Bounds => {
+  const boundsAt = (critical: number, guard: number, local: LocalFit | undefined): Bounds => {
     const fallback = monotone.bounds(critical + MONOTONE_ALLOWANCE);
-    const [low, high] = overlap(local?.bounds(critical) ?? UNBOUNDED, fallback);
+    const [low, high] = overlap(local?.bounds(critical, guard * critical) ?? UNBOUNDED, fallback);
     // A fit says nothing beyond the thresholds that can be asked.
     return [low > target.askable[0] ? low : fallback[0], high <= target.askable[1] ? high : fallback[1]];
   };
-  const interval = overlap(boundsAt(normalCriticalValue(level), fit), exact);
+  const interval = overlap(boundsAt(normalCriticalValue(level), ROUGH_GUARD.interval, fit), exact);
   const tie = clearTie(surveyed, interval);
   const guess = surveyed.fit?.estimate() ?? tie ?? crossingOf(monotone, target);
   if (exact[0] > exact[1] || hasDrifted(tally)) {
@@ -116,20 +138,31 @@ export function assess(tally: Tally, target: Target, surveyed: Survey, level: nu
   );
   const homedIn = fit !== undefined || (floor <= FIT_HOLDS && inside >= answers / 8);
   const settled = closed && (homedIn || tie !== undefined);
-  const information = (FIT_HOLDS / floor) ** 2;
+  const information = (WATCH.floor / floor) ** 2;
   const critical = sequenceCriticalValue(information, (1 - EXACT_SHARE) * errorRate);
-  const watched = fit && isWatchable(fit, tie !== undefined) ? fit : undefined;
-  const sequence = settled ? boundsAt(critical, watched) : exact;
+  const clarity = floor > WATCH.earlyUntil ? WATCH.earlyClarity : WATCH.clarity;
+  const watched = fit && floor <= WATCH.floor && fit.line.clarity > clarity ? fit : undefined;
+  const sequence = settled ? boundsAt(critical, ROUGH_GUARD.live, watched) : exact;
+  const capped = settled && watched && watched.probabilityOf("smooth") > TAIL_STRETCH.smooth;
+  const cap = capped ? stretch(interval, (TAIL_STRETCH.factor * critical) / normalCriticalValue(level)) : UNBOUNDED;
+  const live = hull(interval, overlap(overlap(sequence, cap), exact));
+  const value = clamp(guess, ...interval);
   const tied = tie !== undefined || (fit?.probabilityOf("grid") ?? 0) > 0.99;
   const edge = closed ? undefined : edgeInPlay(surveyed, interval, target);
+  const towards = (end: number): number => (tied && Number.isFinite(end) ? value + TIED_REACH * (end - value) : value);
   return {
-    value: clamp(guess, ...interval),
-    interval,
-    live: hull(interval, overlap(sequence, exact)),
+    value,
+    interval: hull(interval, [towards(live[0]), towards(live[1])]),
+    live,
     settled,
     condition: edge ?? (tied ? "ties" : undefined),
     density: surveyed.fit && !tied ? target.floor(answers) / surveyed.fit.line.unit : undefined,
   };
+}
+
+function stretch([low, high]: Bounds, factor: number): Bounds {
+  const margin = ((factor - 1) * (high - low)) / 2;
+  return [low - margin, high + margin];
 }
 
 function crossingOf(monotone: MonotoneFit, { range, resolution, askable }: Target): number {

@@ -3,14 +3,22 @@ import { clamp } from "../../../shared/math/scalars.js";
 import type { Survey } from "./assessment.js";
 import type { LocalFit } from "./local-fit.js";
 import { sidesOf } from "./probe.js";
+import { cellAround, hasWideCells, mayHoldTies } from "./shapes.js";
 import { type Bounds, overlap, type Target } from "./target.js";
 
 const PROBES = 6;
 
 export const THRESHOLDS_PER_ROUND: number = 2 * PROBES;
 
-/** In floors from the estimate. They differ, since a line would fit any staircase that is seen at two places only. */
-const STRADDLE = [-5, -3.7, -2, 2, 3.7, 5];
+/** In floors from the estimate: the span that probes sweep on each side, by what is in doubt. */
+const SWEEP = { ties: [0, 4.5], slope: [3, 7], nothing: [1.5, 4.5] } as const;
+const IN_CELL = { nearest: 1.3, farthest: 3.2 };
+/** In standard errors. Below it, wider probes either find the slope or show that there is a gap. */
+const CLEAR_SLOPE = 3.4;
+/** In floors: how far a probe moves to be a round number. Round numbers come up again, which shows drift. */
+const ROUNDING = 0.25;
+/** Its multiples, modulo 1, never bunch up. */
+const GOLDEN_RATIO = (1 + Math.sqrt(5)) / 2;
 /** In standard errors of the monotone fit. */
 const EVIDENCE = { hint: 2, working: 2.2, firm: 5 };
 /** A tail that holds fewer floors than this cannot be told from the emptiness beyond it. */
@@ -23,7 +31,7 @@ const MAGNITUDE_LADDER = [1 / 2, 1 / 8, 1 / 40, 1 / 300, 1 / 5000];
 /** @param start Where the quantile probably is, before any answer says otherwise. */
 export function nextThresholds(survey: Survey, target: Target, start?: Bounds): number[] {
   const { fit, answers, monotone } = survey;
-  if (fit && fit.probabilityOf("grid") < 0.99) return ask(straddle(fit, target), fit.line.unit, target);
+  if (fit && fit.probabilityOf("grid") < 0.99) return ask(straddle(fit, target, answers), fit.line.unit, target);
 
   const open = overlap(monotone.bounds(EVIDENCE.working), target.range);
   const hinted = start && overlap(open, start);
@@ -36,28 +44,35 @@ export function nextThresholds(survey: Survey, target: Target, start?: Bounds): 
 }
 
 /**
- * Probes a few floors to either side. Their mean answer is worth as much as one at the quantile, and their
- * difference gives the slope.
+ * Pairs of probes a few floors to either side. Their mean answer is worth as much as one at the quantile, and their
+ * difference gives the slope. They move from round to round, since a line would fit any staircase seen at a few places.
  */
-function straddle(fit: LocalFit, { resolution }: Target): number[] {
+function straddle(fit: LocalFit, { resolution }: Target, answers: number): number[] {
   const centre = fit.estimate();
   const { unit } = fit.line;
-  const within = (from: number, to: number): number => roundestBetween(centre + from * unit, centre + to * unit);
-  if (resolution > 3 * unit) {
+  const near = (offset: number, slack: number): number =>
+    roundestBetween(centre + (offset - slack) * unit, centre + (offset + slack) * unit);
+  if (hasWideCells(fit.line, resolution)) {
     // Within the quantile's own cell the function is exactly straight, so the probes stay there if they can.
-    const cell = (Math.round(centre / resolution) * resolution - centre) / unit;
-    const below = clamp(cell - resolution / unit / 2, -4, -1.8);
-    const above = clamp(cell + resolution / unit / 2, 1.8, 4);
+    const [from, to] = cellAround({ ...fit.line, centre }, resolution);
+    const [below, above] = [
+      clamp(from, -IN_CELL.farthest, -IN_CELL.nearest),
+      clamp(to, IN_CELL.nearest, IN_CELL.farthest),
+    ];
     const countBelow = Math.round((PROBES * above) / (above - below));
-    const offsets = Array.from({ length: PROBES }, (_, probe) => (probe < countBelow ? below : above));
-    return offsets.map((offset) => within(offset - 0.4, offset + 0.4));
+    return Array.from({ length: PROBES }, (_, probe) => near(probe < countBelow ? below : above, ROUNDING));
   }
-  // The roundest number near the quantile is the likeliest tie, so it takes the two places nearest to it.
-  const roundest = within(-5, 5);
-  const distance = (offset: number): number => Math.abs(centre + offset * unit - roundest);
-  return STRADDLE.toSorted((first, second) => distance(first) - distance(second)).map((offset, rank) =>
-    rank < 2 ? roundest : within(offset - 0.8, offset + 0.8),
-  );
+  const doubt = fit.line.clarity < CLEAR_SLOPE ? "slope" : mayHoldTies(fit.line, resolution) ? "ties" : "nothing";
+  const [nearest, farthest] = SWEEP[doubt];
+  const phase = (answers * GOLDEN_RATIO) % 1;
+  const probes = Array.from({ length: PROBES }, (_, probe) => {
+    const share = (Math.floor(probe / 2) + phase) / (PROBES / 2);
+    return near((probe % 2 === 0 ? -1 : 1) * (nearest + share * (farthest - nearest)), ROUNDING);
+  });
+  // The roundest number near the quantile is the likeliest tie, so it takes the place nearest to it.
+  const roundest = near(0, farthest);
+  probes.sort((first, second) => Math.abs(first - roundest) - Math.abs(second - roundest));
+  return probes.with(0, roundest);
 }
 
 /** Cuts the bracket into parts. An end that is not firm is asked again, so that a wrong turn is undone. */

@@ -26,7 +26,7 @@ export interface LocalLine {
 }
 
 /** Rows count up to this far from the centre, in floors and in log-odds. */
-const REACH_FLOORS = 22;
+const REACH_FLOORS = 45;
 const REACH_LOG_ODDS = 1.5;
 const NEAR_FLOORS = 10;
 const MAX_ITERATIONS = 10;

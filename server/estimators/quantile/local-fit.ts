@@ -14,6 +14,8 @@ interface Model {
 const NEGLIGIBLE = 0.002;
 /** Below this probability, the smooth shapes have no say of their own. */
 const REFUTED = 0.05;
+/** Real distributions are never quite smooth, and the thresholds were chosen from the same answers. */
+const SMOOTH_ALLOWANCE = 1.04;
 const LIKELY_GRID = 0.7;
 /** In floors: how bounds are looked for, and how closely. */
 const STRIDE = 2;
@@ -85,7 +87,8 @@ export class LocalFit {
    */
   bounds(critical: number, roughCritical: number): Bounds {
     if (!this.#smooth) return this.#boundsUnder(this.#models, critical);
-    return hull(this.#boundsUnder(this.#smooth, critical), this.#boundsUnder(this.#models, roughCritical));
+    const smooth = this.#boundsUnder(this.#smooth, SMOOTH_ALLOWANCE * critical);
+    return hull(smooth, this.#boundsUnder(this.#models, roughCritical));
   }
 
   #boundsUnder(models: readonly Model[], critical: number): Bounds {

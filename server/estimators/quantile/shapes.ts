@@ -17,7 +17,7 @@ export interface Shape {
  * By family, set by simulation. They trade width on smooth data against coverage on rough data, where a tie or a gap
  * is big enough to matter and still too small to be seen for sure.
  */
-const ODDS = { kinks: 0.05, cellEdges: 10, gaps: 0.06, stairs: 0.8, wholeNumbers: 1.5, roundSteps: 0.02 };
+const ODDS = { kinks: 0.3, cellEdges: 10, gaps: 0.06, stairs: 0.8, wholeNumbers: 1.5, roundSteps: 0.02 };
 
 /** In floors. */
 const KINK_OFFSETS = [-4, 0, 4];

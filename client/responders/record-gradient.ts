@@ -1,9 +1,10 @@
 import { clamp } from "../../shared/math/scalars.js";
 import { type DesignColumn, designColumns } from "../../shared/studies/design.js";
 import {
+  directionWeight,
   estimatesThreshold,
   type GradientModel,
-  INLIER_SHARE,
+  INLIER_OFFSET,
   inlierPart,
   sideWeights,
 } from "../../shared/studies/gradient.js";
@@ -38,7 +39,12 @@ export class RecordGradient {
     const design = this.design;
     this.outcome = this.#readOutcome(record);
     if (Number.isNaN(this.outcome) || !this.#reader.read(record, design)) return false;
-    if (!this.#model.weighted) return true;
+    if (!this.#model.weighted) {
+      let squaredLength = 0;
+      for (let index = 1; index < design.length; index++) squaredLength += design[index] * design[index];
+      this.weight = directionWeight(squaredLength);
+      return true;
+    }
     let squaredLength = 1;
     for (let index = 1; index < design.length; index++) {
       const { middle, halfWidth } = this.#columns[index - 1];
@@ -50,14 +56,14 @@ export class RecordGradient {
   }
 
   /**
-   * Sets `gradient` and `curvature`, which are 0 for a record that cannot be read.
+   * Sets `gradient` and `curvature`, which pull neither way for a record that cannot be read.
    * @param threshold Huber's c, whether given or estimated.
    */
   differentiate(record: DeviceRecord, parameters: ArrayLike<number>, threshold: number): void {
     const { design, gradient } = this;
     const { loss, weighted, value } = this.#model;
     if (!this.read(record)) {
-      gradient.fill(0);
+      gradient.fill(0).fill(INLIER_OFFSET, design.length);
       this.curvature = 0;
       return;
     }
@@ -75,7 +81,7 @@ export class RecordGradient {
       slope = -side * clamp(residual / threshold, -1, 1) * (weighted ? threshold : 1);
       this.curvature = this.weight * side * Number(Math.abs(residual) <= threshold);
       if (gradient.length > design.length) {
-        gradient[design.length] = inlierPart(residual, threshold, value.resolution ?? 0) - INLIER_SHARE;
+        gradient[design.length] = inlierPart(residual, threshold, value.resolution ?? 0) - 0.5;
       }
     }
     for (let index = 0; index < design.length; index++) gradient[index] = slope * this.weight * design[index];

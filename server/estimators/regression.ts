@@ -1,3 +1,4 @@
+import { directionWeight } from "../../shared/studies/gradient.js";
 import type { Query } from "../../shared/studies/registry.js";
 import { type GradientQuery, pilotEpsilon, type RegressionSpec } from "../../shared/studies/regression.js";
 import type { Estimator } from "./estimator.js";
@@ -22,6 +23,9 @@ export function regressionEstimator(spec: RegressionSpec, snapshot?: unknown): E
     covariates: spec.covariates,
     level: spec.level,
     pilotEpsilon: pilotEpsilon(spec),
+    weight: directionWeight,
+    // The weights keep tails from counting for much.
+    longestProbe: 1,
     channel: () => regressionChannel(spec),
     ...lossOf(spec),
   };

@@ -2,6 +2,7 @@ import { inverse, Matrix } from "ml-matrix";
 import { normalCriticalValue } from "../../shared/math/distributions.js";
 import { addOuter, quadratic, zeros } from "../../shared/math/vectors.js";
 import { type Covariate, coefficientNames, designColumns, toUserUnits } from "../../shared/studies/design.js";
+import { MIXTURE_REPORTS } from "../estimators/linear/verdict.js";
 import { sequenceCriticalValue } from "../inference/confidence-sequence.js";
 import type { Outlook, Prospect } from "./outlook.js";
 
@@ -13,7 +14,6 @@ const SETTLING_ERROR = 0.12;
 const START_DEVICES = 8000;
 /** How far the gradient of an estimated threshold moves over one of its scales. */
 const THRESHOLD_GAIN = 0.22;
-const MIXTURE_REPORTS = 20_000;
 
 /** A regression near its optimum, in the coordinates of x = (1, W). */
 export interface Asymptotics {

@@ -1,7 +1,8 @@
 import { normalCriticalValue, normalQuantile } from "../../shared/math/distributions.js";
 import { bisect, clamp, mean } from "../../shared/math/scalars.js";
+import { dot } from "../../shared/math/vectors.js";
 import type { NumericField } from "../../shared/studies/common.js";
-import { INLIER_SHARE, sideWeights } from "../../shared/studies/gradient.js";
+import { directionWeight, INLIER_SHARE, sideWeights } from "../../shared/studies/gradient.js";
 import type { RegressionSpec } from "../../shared/studies/regression.js";
 import { numericColumn } from "../../shared/tables/table.js";
 import { regressionChannel } from "../estimators/regression/channel.js";
@@ -14,6 +15,10 @@ type Curvature = Omit<Asymptotics, "noiseVariances">;
 
 const NORMAL_SCORES = Float64Array.from({ length: 400 }, (_, index) => normalQuantile((index + 0.5) / 400));
 
+function weightOf(row: readonly number[]): number {
+  return directionWeight(dot(row, row) - 1);
+}
+
 function logisticCurvature({ covariates }: RegressionSpec, sample?: Sample): Curvature {
   const found = sample && sampleRows(covariates, sample);
   const rows = found?.rows ?? evenRows(covariates);
@@ -21,7 +26,7 @@ function logisticCurvature({ covariates }: RegressionSpec, sample?: Sample): Cur
     "Both outcomes are about equally likely, and no value is missing. If one has a chance of 10%, intervals are about three times as wide.";
   return {
     rows,
-    jacobian: meanOuter(rows, (row) => 1 / (2 + 2 * Math.cosh(found?.fitted[row] ?? 0))),
+    jacobian: meanOuter(rows, (row) => weightOf(rows[row]) / (2 + 2 * Math.cosh(found?.fitted[row] ?? 0))),
     scale: 1,
     unit: "log-odds",
     assumptions: sample ? [LIKE_THE_SAMPLE] : [evenOdds, EVEN_COVARIATES],
@@ -38,7 +43,7 @@ function sampleCurvature(spec: RegressionSpec, sample: Sample): Curvature {
   const values = untied(numericColumn(sample.table, spec.value.field), spec.value as NumericField);
   const residuals = Float64Array.from(places, (place, row) => values[place] - fitted[row]);
   const threshold = spec.threshold ?? quantileOf(residuals.map(Math.abs).sort(), INLIER_SHARE);
-  const jacobian = meanOuter(rows, (row) => slopeAt(spec, residuals[row], threshold));
+  const jacobian = meanOuter(rows, (row) => weightOf(rows[row]) * slopeAt(spec, residuals[row], threshold));
   return { rows, jacobian, scale: threshold / 2, unit: spec.value.field, assumptions: [LIKE_THE_SAMPLE] };
 }
 
@@ -58,7 +63,7 @@ function normalCurvature(spec: RegressionSpec): Curvature {
     : `Residuals are normal, and no value is missing. Multiply by their standard deviation (SD) for units of "${spec.value.field}".`;
   return {
     rows,
-    jacobian: meanOuter(rows, () => slope),
+    jacobian: meanOuter(rows, (row) => weightOf(rows[row]) * slope),
     scale: threshold / 2,
     unit: spec.threshold ? spec.value.field : "residual SD",
     assumptions: [spread, EVEN_COVARIATES],

@@ -1,4 +1,4 @@
-import { gaussianEpsilon } from "./gaussian.js";
+import { gaussianEpsilon, muOfPure } from "./gaussian.js";
 
 export type PureEvent = { readonly kind: "pure"; readonly epsilon: number };
 /** μ-GDP: as hard to tell neighbours apart as N(0, 1) from N(μ, 1). It has an ε at every δ but 0. */
@@ -40,15 +40,21 @@ export function withCharge(charges: readonly Charge[], event: PrivacyEvent): Cha
   return [...charges.filter((charge) => charge !== same), { event, times: (same?.times ?? 0) + 1 }];
 }
 
-/** An upper bound on the ε of all these releases together, at this δ. Pure ones add up, and so do Gaussians' μ². */
+/**
+ * An upper bound on the ε of all these releases together, at this δ, even if each was chosen in the light of the ones
+ * before. Pure ones alone add up. Once there is a Gaussian, all count as μ-GDP, whose squares add up ("Fully Adaptive
+ * Composition for Gaussian Differential Privacy", Smith and Thakurta). Adding the two sorts' ε would be tighter, but
+ * fails against a server that divides the budget between them as it goes.
+ */
 export function epsilonOf(charges: readonly Charge[], delta: number = 0): number {
-  let pure = 0;
-  let squaredMu = 0;
-  for (const { event, times } of charges) {
-    if (event.kind === "pure") pure += event.epsilon * times;
-    else squaredMu += event.mu ** 2 * times;
+  if (charges.every(({ event }) => event.kind === "pure")) {
+    return charges.reduce((total, { event, times }) => total + sizeOf(event) * times, 0);
   }
-  return squaredMu === 0 ? pure : roundUp(pure + gaussianEpsilon(roundUp(Math.sqrt(squaredMu)), delta));
+  const squaredMu = charges.reduce(
+    (total, { event, times }) => total + (event.kind === "pure" ? muOfPure(event.epsilon) : event.mu) ** 2 * times,
+    0,
+  );
+  return roundUp(gaussianEpsilon(roundUp(Math.sqrt(squaredMu)), delta));
 }
 
 /** An ε or a μ for people to read: seven digits, rounded up. */

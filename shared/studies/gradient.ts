@@ -56,9 +56,18 @@ export interface GradientLayout {
   readonly levels: number;
 }
 
-/** These two coordinates vary more than a covariate's does, so they can spare room in the ball for the slopes. */
-const INTERCEPT_EMPHASIS = 0.5;
-const THRESHOLD_EMPHASIS = 0.35;
+/** The intercept varies more than a covariate does, so it can spare room in the ball for the slopes. */
+const INTERCEPT_EMPHASIS = 0.3;
+/** The inlier coordinate is sent as ±½, to take the least room. Its mean at the solution is then this. */
+export const INLIER_OFFSET: number = INLIER_SHARE - 0.5;
+
+/**
+ * The default's weight for a record with this |W|². It stretches every gradient to the edge of the ball, where it
+ * stands out most from the noise, so that generous ranges cost little.
+ */
+export function directionWeight(squaredLength: number): number {
+  return 1 / Math.sqrt(INTERCEPT_EMPHASIS ** 2 + squaredLength);
+}
 
 export function estimatesThreshold({ loss, threshold }: Pick<GradientModel, "loss" | "threshold">): boolean {
   return loss !== "logistic" && threshold === undefined;
@@ -89,8 +98,7 @@ export function gradientLayout(model: GradientModel): GradientLayout {
   let radius = Math.SQRT2 * threshold * heavierSide;
   if (!weighted) {
     emphasis[0] = INTERCEPT_EMPHASIS;
-    emphasis.fill(THRESHOLD_EMPHASIS, 1 + slopes);
-    radius = Math.hypot(INTERCEPT_EMPHASIS, Math.sqrt(slopes), (emphasis[1 + slopes] ?? 0) * INLIER_SHARE);
+    radius = Math.hypot(1, estimatesThreshold(model) ? 0.5 : 0);
   }
 
   const gradient =

@@ -1,5 +1,6 @@
 import { CholeskyDecomposition, inverse, Matrix } from "ml-matrix";
 import { clamp } from "../../../shared/math/scalars.js";
+import { dot } from "../../../shared/math/vectors.js";
 import { type DesignColumn, designColumns } from "../../../shared/studies/design.js";
 import type { GradientChannel } from "./channel.js";
 import type { LinearModel } from "./model.js";
@@ -56,7 +57,8 @@ export class Frame<Query> {
     const whiten = Matrix.eye(this.channel.dimension).setSubMatrix(unmix, 1, 1);
     whiten.setSubMatrix(unmix.mmul(Matrix.columnVector(centres)).neg(), 1, 0);
     this.toParameters = whiten.transpose().mul(outcome.scale);
-    this.fromGradients = whiten.div(model.gain);
+    const typicalWeight = model.weight?.(dot(centres, centres) + 0.8 * covariance.trace()) ?? 1;
+    this.fromGradients = whiten.div(model.gain * typicalWeight);
     this.columns.forEach(({ category }, index) => {
       if (!model.signs || category) return;
       this.fromGradients.mulRow(index + 1, 0).set(index + 1, index + 1, 1 / (SIGN_COVARIANCE * model.gain));

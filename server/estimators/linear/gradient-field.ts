@@ -8,7 +8,7 @@ import { type ProbeRound, pointsOf, type Stance } from "./probe-round.js";
 
 /** In scales. Beyond these the gradient has flattened, and says nothing about the straight part. */
 const FARTHEST_CENTRE = 2.5;
-const LONGEST_PROBE = 1.5;
+const LONGEST_PROBE = 1.8;
 /** How far a coordinate of the mean gradient bends away from a line, at one scale. */
 const [TYPICAL_BEND, WORST_BEND] = [0.1, 0.4];
 /** About this many rounds in a row lie on the same side of the root, so their bends add up. */
@@ -58,8 +58,8 @@ export function fitField(frame: Frame<unknown>, all: readonly ProbeRound[], stan
 
   const noise = noiseOf(frame, near);
   const slope = fitJacobian(frame, rounds, sizeOf);
-  // One report's noise as a distance, in squared scales.
-  const typicalNoise = Math.exp(mean(noise.diag().map(Math.log))) * stance.scale ** 2;
+  // One report's noise, in units that the gradient moves by over one scale.
+  const typicalNoise = Math.exp(mean(noise.diag().map(Math.log)));
   return { ...slope, ...fitLevel(rounds, typicalNoise, distanceOf, stance), noise, rounds };
 }
 

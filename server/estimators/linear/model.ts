@@ -15,8 +15,12 @@ export interface LinearModel<Query> {
   readonly outcome?: PilotField;
   /** How far the mean gradient's first coordinate moves when the intercept moves by one scale. */
   readonly gain: number;
+  /** What the gradient of a record with this |W|² is multiplied by. */
+  readonly weight?: (squaredLength: number) => number;
   /** The share by which a probe of one scale is expected to overstate the slope. In a tail, chords beat tangents. */
   readonly chordExcess: number;
+  /** In scales. Long probes are cheap, but flatten out for the devices in a covariate's tail. */
+  readonly longestProbe: number;
   /** Whether the gradient has sign(W − centre) in place of a numeric W. Its Jacobian is then not symmetric. */
   readonly signs?: boolean;
   /** One more parameter after the coefficients, with its own start, scale and gain. */

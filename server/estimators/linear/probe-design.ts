@@ -8,13 +8,15 @@ import type { Stance } from "./probe-round.js";
 import type { Bearing } from "./steering.js";
 
 /** In scales. Longer probes measure the slope more cheaply, but of a chord instead of the tangent. */
-const LONGEST_PROBE = 0.7;
+const USUAL_PROBE = 0.55;
 const DECK_SIZE = 400;
 const GROWTH = 0.1;
 const LARGEST_ROUND = 1_000_000;
 const [LEAST_SHARE, GREATEST_SHARE, IDLE_SHARE] = [0.005, 0.5, 0.1];
 /** Where this share is enough, probes are shortened instead of thinned. */
 const AMPLE_SHARE = 0.04;
+/** Where this share is not enough, they are lengthened. */
+const STRAINED_SHARE = 0.15;
 /** Until this many reports, finding the way matters more than the reports that it costs. */
 const EARLY_REPORTS = 20_000;
 
@@ -60,10 +62,11 @@ export function allot(frame: Frame<unknown>, axes: readonly Axis[], stance: Stan
   const enough = (4 + Math.sqrt(2 * axes.length)) ** 2;
 
   const wishes = axes.map(({ direction, noise, known }) => {
-    const longest = LONGEST_PROBE * safeFraction(frame, direction, stance);
+    const longest = Math.min(frame.model.longestProbe, safeLength(frame, direction, stance));
     // Past `enough`, a better slope narrows the interval by about what its reports would have.
-    const wanted = Math.max(enough, longest * Math.sqrt(horizon / noise));
-    const length = Math.min(longest, Math.sqrt((wanted * noise) / ((AMPLE_SHARE / axes.length) * horizon)));
+    const wanted = Math.max(enough, Math.min(longest, USUAL_PROBE) * Math.sqrt(horizon / noise));
+    const lengthAt = (share: number): number => Math.sqrt((wanted * noise * axes.length) / (share * horizon));
+    const length = Math.min(longest, Math.max(Math.min(USUAL_PROBE, lengthAt(AMPLE_SHARE)), lengthAt(STRAINED_SHARE)));
     const lacking = (Math.max(0, wanted - known) * noise) / length ** 2;
     return { probe: direction.map((value) => value * length), lacking };
   });
@@ -85,11 +88,11 @@ export function allot(frame: Frame<unknown>, axes: readonly Axis[], stance: Stan
 }
 
 /** An offset that is small on average can be large for the few devices in a rare category or a long tail. */
-function safeFraction(frame: Frame<unknown>, direction: readonly number[], stance: Stance): number {
+function safeLength(frame: Frame<unknown>, direction: readonly number[], stance: Stance): number {
   const slopes = times(frame.toParameters.to2DArray(), direction).slice(1);
   const excesses = frame.columns.map(({ category }, index) => {
-    const scales = (LONGEST_PROBE * Math.abs(slopes[index])) / (frame.scale * stance.scale);
+    const scales = Math.abs(slopes[index]) / (frame.scale * stance.scale);
     return category ? scales / 0.75 : (scales * frame.deviations[index]) / 3;
   });
-  return 1 / Math.max(1, ...excesses);
+  return 1 / Math.max(...excesses);
 }

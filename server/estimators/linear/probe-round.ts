@@ -10,6 +10,10 @@ export interface Stance {
   readonly metric: readonly (readonly number[])[];
   /** The present scale over the pilot's. */
   readonly scale: number;
+  /** What the scale may be at most. It is lowered when the probes turn out to straddle a step, and creeps back. */
+  readonly ceiling: number;
+  /** For how many rounds in a row the scale has held. */
+  readonly calm: number;
   /** The move that led to the guess, and the longest that it could have been, in scales. */
   readonly step: readonly number[];
   readonly reach: number;
@@ -22,6 +26,7 @@ export interface ProbeDesign extends Stance {
 
 /** All that is kept of a round's reports. Query 0 is the centre, and 2k + 1 and 2k + 2 are the two sides of probe k. */
 export interface ProbeRound extends ProbeDesign {
+  readonly index: number;
   readonly counts: number[];
   /** Of the decoded gradients, query by query. */
   readonly sums: number[][];
@@ -33,11 +38,12 @@ export function pointsOf({ centre, probes }: ProbeDesign): number[][] {
   return [[...centre], ...probes.flatMap((probe) => [along(centre, probe), along(centre, probe, -1)])];
 }
 
-export function emptyRound(design: ProbeDesign): ProbeRound {
+export function emptyRound(index: number, design: ProbeDesign): ProbeRound {
   const dimension = design.centre.length;
   const counts = zeros(1 + 2 * design.probes.length);
   return {
     ...design,
+    index,
     counts,
     sums: counts.map(() => zeros(dimension)),
     products: zeros((dimension * (dimension + 1)) / 2),

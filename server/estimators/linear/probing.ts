@@ -1,3 +1,4 @@
+import { isObject } from "../../../shared/guards.js";
 import { sum } from "../../../shared/math/scalars.js";
 import type { ThresholdQuery } from "../../../shared/studies/quantile.js";
 import type { Findings } from "../../../shared/studies/result.js";
@@ -55,12 +56,15 @@ export class ProbingEstimator<Query> implements Estimator<Query | ThresholdQuery
   }
 
   plan(): RoundPlan<Query | ThresholdQuery> {
-    const spreads = this.#note?.spreads ?? this.#pilot.next();
+    const spreads = this.#note?.spreads ?? this.#pilot.survey();
     if ("queries" in spreads) return spreads;
+
+    const reports = sum(this.#rounds.map(({ counts }) => sum(counts)));
+    const recheck = this.#pilot.recheck(reports);
+    if (recheck) return recheck;
 
     const frame = this.#frame ?? new Frame(this.#model, spreads);
     const { bearing, axes, claims } = this.#fit(frame);
-    const reports = sum(this.#rounds.map(({ counts }) => sum(counts)));
     const { probes, shares, answers } = allot(frame, axes, bearing.next, reports);
     const note: Note = { spreads, design: { ...bearing.next, probes }, claims };
     const queries = pointsOf(note.design).map((point) => frame.channel.queryAt(frame.parametersAt(point)));
@@ -69,21 +73,21 @@ export class ProbingEstimator<Query> implements Estimator<Query | ThresholdQuery
 
   begin(round: Round<Query | ThresholdQuery>): void {
     this.#cachedFit = undefined;
-    if (Array.isArray(round.note)) this.#pilot.begin(round as Round<ThresholdQuery>);
-    else this.#rounds.push(emptyRound(this.#adopt(round.note as Note).design));
+    if (!isProbing(round)) this.#pilot.begin(round as Round<ThresholdQuery>);
+    else this.#rounds.push(emptyRound(round.index, this.#adopt(round.note as Note).design));
   }
 
   absorb(batch: ReportBatch<Query | ThresholdQuery>): void {
     this.#cachedFit = undefined;
-    const index = batch.round.index - this.#pilot.snapshot().length;
-    if (index < 0 || !this.#frame) this.#pilot.absorb(batch as ReportBatch<ThresholdQuery>);
-    else addReports(this.#rounds[index], this.#frame.channel, batch.queryIndices, batch.values);
+    const round = this.#rounds.findLast(({ index }) => index === batch.round.index);
+    if (!round || !this.#frame) this.#pilot.absorb(batch as ReportBatch<ThresholdQuery>);
+    else addReports(round, this.#frame.channel, batch.queryIndices, batch.values);
   }
 
   findings(): Findings {
     if (!this.#frame) return findingsBeforeFit(this.#model);
     const fit = this.#fit(this.#frame);
-    return findingsOf(this.#frame, fit, fit.claims.drifts);
+    return findingsOf(this.#frame, fit, fit.claims.drifts || this.#pilot.drifts);
   }
 
   snapshot(): ProbingSnapshot {
@@ -101,17 +105,21 @@ export class ProbingEstimator<Query> implements Estimator<Query | ThresholdQuery
     const stance = this.#note?.design ?? firstStance(frame.dimension);
     const field = fitField(frame, this.#rounds, stance);
     const bearing = steer(frame, field, stance);
-    const fit: Fit = { stance, field, bearing, axes: axesOf(field, bearing) };
+    const fit: Fit = { field, bearing, axes: axesOf(field, bearing) };
     this.#cachedFit = { ...fit, claims: extendClaims(this.#note?.claims ?? NO_CLAIMS, frame, fit) };
     return this.#cachedFit;
   }
+}
+
+function isProbing({ note }: Round<unknown>): boolean {
+  return isObject(note) && "design" in note;
 }
 
 function extendClaims(claims: Claims, frame: Frame<unknown>, fit: Fit): Claims {
   if (claims.drifts) return claims;
   const live = regionsOf(frame, fit)?.live;
   // Before the first settling, rounds may disagree just because the scale is still being found.
-  const drifts = (live !== undefined || claims.lows.length > 0) && roundsDisagree(fit.field);
+  const drifts = claims.lows.length > 0 && fit.bearing.next.calm > 0 && roundsDisagree(fit.field);
   if (!live) return { ...claims, drifts };
   const reaches = live.shape.map((row, index) => Math.sqrt(row[index]));
   const lows = live.centre.map((centre, index) => Math.max(claims.lows[index] ?? -Infinity, centre - reaches[index]));

@@ -1,9 +1,11 @@
 // Where to ask next. Guesses and priors are welcome here: a poor one costs reports, never coverage.
 import { EigenvalueDecomposition, inverse, Matrix } from "ml-matrix";
-import { clamp } from "../../../shared/math/scalars.js";
+import { clamp, sum } from "../../../shared/math/scalars.js";
 import { along, dot, quadratic, times, zeros } from "../../../shared/math/vectors.js";
 import { type LinearField, symmetrized } from "../../inference/root-region.js";
+import { isTooCoarse } from "./coarseness.js";
 import type { Frame } from "./frame.js";
+import type { GradientField } from "./gradient-field.js";
 import type { Stance } from "./probe-round.js";
 
 /** The variance of the pilot's error in one entry of the Jacobian, unless the probes show it to be far worse. */
@@ -12,9 +14,12 @@ const PILOT_VARIANCE = 0.1;
 const TYPICAL_REACH = 1.3;
 const LEAST_EIGENVALUE = 0.005;
 /** In scales. */
-const [SHORTEST_REACH, LONGEST_REACH] = [0.25, 1.5];
+const [EARLY_REACH, LONGEST_REACH] = [0.25, 1.5];
 const LONGEST_LEAD = 0.18;
 const FASTEST_RESCALE = 1.5;
+const HIGHEST_CEILING = 1e9;
+const CEILING_CREEP = 1.03;
+const CALM_RESCALE = 1.35;
 
 export interface Bearing {
   /** Shrunk towards the pilot's, and safe to invert. */
@@ -24,10 +29,19 @@ export interface Bearing {
 
 export function firstStance(dimension: number): Stance {
   const origin = zeros(dimension);
-  return { guess: origin, centre: origin, metric: Matrix.eye(dimension).to2DArray(), scale: 1, step: origin, reach: 1 };
+  return {
+    guess: origin,
+    centre: origin,
+    metric: Matrix.eye(dimension).to2DArray(),
+    scale: 1,
+    ceiling: HIGHEST_CEILING,
+    calm: 0,
+    step: origin,
+    reach: 1,
+  };
 }
 
-export function steer(frame: Frame<unknown>, field: LinearField, stance: Stance): Bearing {
+export function steer(frame: Frame<unknown>, field: GradientField, stance: Stance): Bearing {
   const { jacobian, density } = usableJacobian(frame, field, stance);
   const information = jacobian.transpose().mmul(inverse(field.noise)).mul(field.reports);
   const prior = frame.dimension / TYPICAL_REACH ** 2;
@@ -42,19 +56,27 @@ export function steer(frame: Frame<unknown>, field: LinearField, stance: Stance)
   // Far from the root the field flattens, and Newton steps overshoot. Turning back is the sign of it.
   const wish = along(root, stance.guess, -1);
   const turnsBack = dot(times(stance.metric, wish), stance.step) < 0;
-  const reach = clamp(turnsBack ? sizeOf(stance.step) / 2 : stance.reach * 1.3, SHORTEST_REACH, LONGEST_REACH);
+  const chanceMove = Math.sqrt(field.noise.trace() / sum(field.rounds.map(({ centre }) => centre.count)));
+  const shortest = Math.min(EARLY_REACH, chanceMove);
+  const reach = clamp(turnsBack ? sizeOf(stance.step) / 2 : stance.reach * 1.5, shortest, LONGEST_REACH);
   const step = shortened(wish, reach);
   const guess = along(stance.guess, step);
   // Asking a little beyond the guess draws the mean of all questions onto it, and then the Jacobian hardly matters.
-  const centre = along(guess, shortened(along(guess, field.point, -1), LONGEST_LEAD));
+  const centre = along(guess, shortened(along(guess, field.point, -1), Math.min(LONGEST_LEAD, 2 * chanceMove)));
 
-  const wanted = frame.model.outcome ? 1 / density : 1;
-  const scale = clamp(wanted, stance.scale / FASTEST_RESCALE, stance.scale * FASTEST_RESCALE);
+  const { scale, ceiling, calm } = rescale(frame.model.outcome ? 1 / density : 1, isTooCoarse(field), stance);
   // The Jacobian is the covariates' second moments, weighted by density: the very thing that measures an offset.
   const last = frame.coefficients - 1;
   const moments = symmetrized(jacobian.subMatrix(0, last, 0, last)).div(density * scale ** 2);
   const metric = Matrix.eye(frame.dimension).setSubMatrix(moments, 0, 0).to2DArray();
-  return { jacobian, next: { guess, centre, metric, scale, step, reach } };
+  return { jacobian, next: { guess, centre, metric, scale, ceiling, calm, step, reach } };
+}
+
+function rescale(wanted: number, tooCoarse: boolean, last: Stance): Pick<Stance, "scale" | "ceiling" | "calm"> {
+  const ceiling = tooCoarse ? last.scale / FASTEST_RESCALE : last.ceiling * CEILING_CREEP;
+  const scale = clamp(Math.min(wanted, ceiling), last.scale / FASTEST_RESCALE, last.scale * FASTEST_RESCALE);
+  const held = Math.max(scale / last.scale, last.scale / scale) < CALM_RESCALE;
+  return { scale, ceiling: Math.min(ceiling, HIGHEST_CEILING), calm: held ? last.calm + 1 : 0 };
 }
 
 /** `density` is the first entry: how much denser the residuals are than the pilot thought. */

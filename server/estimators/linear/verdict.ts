@@ -8,15 +8,14 @@ import { sequenceCriticalValue } from "../../inference/confidence-sequence.js";
 import { coefficientFindings, mapEllipsoid } from "../../inference/region.js";
 import { rootRegion } from "../../inference/root-region.js";
 import { DRIFT, flatAxisWarnings, MORE_DEVICES, rangeWarnings, SIGN_TARGET } from "./advice.js";
+import { roundsDisagree } from "./field-drift.js";
 import type { Frame } from "./frame.js";
 import type { GradientField } from "./gradient-field.js";
 import type { LinearModel } from "./model.js";
 import type { Axis } from "./probe-design.js";
-import type { Stance } from "./probe-round.js";
 import type { Bearing } from "./steering.js";
 
 export interface Fit {
-  readonly stance: Stance;
   readonly field: GradientField;
   readonly bearing: Bearing;
   readonly axes: readonly Axis[];
@@ -25,19 +24,21 @@ export interface Fit {
 /** In scales: a straight field describes only errors and distances smaller than these. */
 const GREATEST_ERROR = 0.2;
 const GREATEST_GAP = 0.4;
+const CALM_ROUNDS = 4;
 /** The z-score that the slope must have in every direction. */
 const FIRM_SLOPE = 2.8;
 /** The live boundary is tightest at ten times this many reports. */
-const MIXTURE_REPORTS = 20_000;
+export const MIXTURE_REPORTS: number = 20_000;
 
 const UNBOUNDED: Regions = { interval: null, live: null, joint: null };
 
 /** The regions in the parameters' own coordinates, or undefined until they can be trusted. */
-export function regionsOf(frame: Frame<unknown>, { stance, field, bearing, axes }: Fit): Regions | undefined {
+export function regionsOf(frame: Frame<unknown>, { field, bearing, axes }: Fit): Regions | undefined {
   const error = Math.sqrt(sum(axes.map(({ noise }) => noise)) / field.reports);
   const gap = Math.sqrt(quadratic(bearing.next.metric, along(bearing.next.guess, field.point, -1)));
-  const rescaling = Math.abs(Math.log(bearing.next.scale / stance.scale)) > 0.3;
-  if (!(error < GREATEST_ERROR && gap < GREATEST_GAP) || rescaling) return undefined;
+  if (!(error < GREATEST_ERROR && gap < GREATEST_GAP) || bearing.next.calm < CALM_ROUNDS) return undefined;
+
+  if (roundsDisagree(field)) return undefined;
 
   const { level } = frame.model;
   const toCoefficients = frame.toParameters.to2DArray().slice(0, frame.coefficients);
@@ -55,7 +56,8 @@ export function regionsOf(frame: Frame<unknown>, { stance, field, bearing, axes 
 
 export function findingsOf(frame: Frame<unknown>, fit: Fit, drifts: boolean): Findings {
   const regions = drifts ? undefined : regionsOf(frame, fit);
-  const warnings = rangeWarnings(frame);
+  // Under drift, the pilot saw only the first sort of device.
+  const warnings = drifts ? [] : rangeWarnings(frame);
   if (frame.model.signs) warnings.push(SIGN_TARGET);
   if (drifts) warnings.push(DRIFT);
   else if (!regions) {

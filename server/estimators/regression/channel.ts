@@ -1,4 +1,9 @@
-import { type GradientQuery, gradientLayout } from "../../../shared/studies/gradient.js";
+import {
+  estimatesThreshold,
+  type GradientQuery,
+  gradientLayout,
+  INLIER_OFFSET,
+} from "../../../shared/studies/gradient.js";
 import { gradientModel, type RegressionSpec } from "../../../shared/studies/regression.js";
 import type { GradientChannel } from "../linear/channel.js";
 
@@ -11,6 +16,7 @@ export { pilotEpsilon } from "../../../shared/studies/regression.js";
 export function regressionChannel(spec: RegressionSpec): GradientChannel<GradientQuery> {
   const model = gradientModel(spec);
   const { emphasis, gradient: randomizer, width } = gradientLayout(model);
+  const hasThreshold = estimatesThreshold(model);
   return {
     dimension: emphasis.length,
     width,
@@ -19,6 +25,7 @@ export function regressionChannel(spec: RegressionSpec): GradientChannel<Gradien
     decode(values, offset, gradient): void {
       randomizer.decode(values, offset, gradient);
       for (let index = 0; index < emphasis.length; index++) gradient[index] /= emphasis[index];
+      if (hasThreshold) gradient[emphasis.length - 1] -= INLIER_OFFSET;
     },
   };
 }

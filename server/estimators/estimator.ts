@@ -42,4 +42,6 @@ export interface Estimator<Query, State = unknown> {
   findings(): Findings;
   /** Plain objects, arrays and numbers, from which an equal estimator can be made. Encoded at once, so not a copy. */
   snapshot(): State;
+  /** The snapshot of an estimator with no reports, which starts its search where this one stands: for the next window. */
+  successor?(): State | undefined;
 }

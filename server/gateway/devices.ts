@@ -1,7 +1,9 @@
 import type { Logger } from "pino";
 import type { Namespace, Socket } from "socket.io";
 import { SottoError } from "../../shared/errors.js";
+import { isObject } from "../../shared/guards.js";
 import { type AskReply, type Failure, PROTOCOL_VERSION, type ReportReply } from "../../shared/wire/messages.js";
+import type { Activity } from "../pipeline/activity.js";
 import type { Studies } from "../pipeline/studies.js";
 import { readAsk, readDecline, readReport } from "./messages.js";
 
@@ -20,13 +22,18 @@ class DeviceConnection {
   /** Seats lent and not yet answered. A connection can hand back no more than these. */
   #seatsHeld: number = 0;
   #hasErred: boolean = false;
+  /** Of the studies that this connection has asked for. */
+  readonly #joined: Set<Activity> = new Set();
 
   constructor(socket: Socket, studies: Studies, logger: Logger) {
     this.#studies = studies;
     this.#logger = logger;
+    socket.on("disconnect", () => {
+      for (const activity of this.#joined) activity.connections--;
+    });
     socket.onAny(async (event: string, ...payload: unknown[]) => {
       const acknowledge = payload.at(-1);
-      const reply = await this.#handle(event, payload[0]).catch((error) => this.#failure(error));
+      const reply = await this.#handle(event, payload[0]).catch((error) => this.#failure(error, payload[0]));
       if (typeof acknowledge === "function") acknowledge(reply);
     });
   }
@@ -34,7 +41,10 @@ class DeviceConnection {
   async #handle(event: string, message: unknown): Promise<AskReply | ReportReply | undefined> {
     if (event === "ask") {
       const ask = readAsk(message);
-      const reply = await this.#studies.get(ask.study).ask(ask);
+      const pipeline = this.#studies.get(ask.study);
+      if (!this.#joined.has(pipeline.activity)) pipeline.activity.connections++;
+      this.#joined.add(pipeline.activity);
+      const reply = await pipeline.ask(ask);
       if (reply.status === "granted") this.#seatsHeld += reply.assignment.length;
       return reply;
     }
@@ -45,8 +55,8 @@ class DeviceConnection {
       return this.#studies.find(report.study)?.report(report) ?? { status: "closed" };
     }
     if (event !== "decline") throw new SottoError("malformed", 'The events are "ask", "report" and "decline".');
-    const { study, count } = readDecline(message);
-    this.#studies.get(study).decline(this.#release(count));
+    const { study, count, reason } = readDecline(message);
+    this.#studies.get(study).decline(this.#release(count), reason);
     return undefined;
   }
 
@@ -56,11 +66,13 @@ class DeviceConnection {
     return released;
   }
 
-  #failure(error: unknown): Failure {
+  #failure(error: unknown, message: unknown): Failure {
     if (!(error instanceof SottoError)) {
       this.#logger.error({ err: error }, "could not handle a device's message");
       return { status: "error", code: "storage", message: "The server failed. Its log has the cause." };
     }
+    if (isObject(message) && typeof message.study === "string")
+      this.#studies.find(message.study)?.activity.countRefusals(error.code, 1);
     // Once a connection, so that one sender cannot flood the log.
     if (!this.#hasErred) this.#logger.warn({ code: error.code, reason: error.message }, "rejected a device's message");
     this.#hasErred = true;

@@ -42,6 +42,11 @@ export class DurableStudy {
     return this.#state;
   }
 
+  /** The exact answer, where a simulation has told it. */
+  get truth(): Readonly<Record<string, number>> | undefined {
+    return undefined;
+  }
+
   get history(): readonly HistoryPoint[] {
     return this.#history;
   }

@@ -12,7 +12,8 @@ import {
 } from "rxjs";
 import { SottoError } from "../../shared/errors.js";
 import type { StudyResult } from "../../shared/studies/result.js";
-import type { Ask, AskReply, ReportReply, Wait } from "../../shared/wire/messages.js";
+import type { Ask, AskReply, RefusalReason, ReportReply, Wait } from "../../shared/wire/messages.js";
+import { Activity } from "./activity.js";
 import { concatBatches } from "./concat-batches.js";
 import type { DurableStudy } from "./durable-study.js";
 import type { LogEntry } from "./log-entry.js";
@@ -37,6 +38,7 @@ export class StudyPipeline {
   readonly study: DurableStudy;
   /** The current result, and then a new one soon after each change. It completes when the study stops. */
   readonly results$: Observable<StudyResult>;
+  readonly activity: Activity = new Activity();
   readonly #jobs$: Subject<Job> = new Subject();
   readonly #drained: Promise<unknown>;
   readonly #logger: Logger;
@@ -91,7 +93,8 @@ export class StudyPipeline {
     return state.closed ? { status: "closed" } : BUSY;
   }
 
-  decline(count: number): void {
+  decline(count: number, reason: RefusalReason): void {
+    this.activity.countRefusals(reason, count);
     this.#lender?.noteDeclined(count);
   }
 

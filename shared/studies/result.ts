@@ -28,6 +28,10 @@ export interface PrivacyStatement {
   readonly delta: number;
   /** With Gaussian noise: every report is also μ-GDP, which gives an ε at any other δ. */
   readonly mu?: number;
+  /** Set where a device pays again in each window. */
+  readonly per?: "window";
+  /** What a device that answered every window so far has spent. */
+  readonly total?: { readonly windows: number; readonly epsilon: number; readonly delta: number };
 }
 
 /** The points β with (β − centre)′ shape⁻¹ (β − centre) ≤ 1. Along a contrast a it reaches a′centre ± √(a′ shape a). */
@@ -53,6 +57,26 @@ export interface Findings {
   readonly regions?: Regions;
 }
 
+export interface WindowSpan {
+  /** Milliseconds since 1970. */
+  readonly start: number;
+  readonly end: number;
+  readonly reports: number;
+}
+
+export type WindowResult = WindowSpan & Pick<Findings, "status" | "estimates" | "warnings">;
+
+export interface AlertStatus {
+  /** As in the spec, such as "p90 above 45". */
+  readonly alert: string;
+  readonly estimate: string;
+  readonly side: "above" | "below";
+  readonly threshold: number;
+  readonly firing: boolean;
+  /** Milliseconds since 1970; null if it never has. */
+  readonly lastFiredAt: number | null;
+}
+
 export interface StudyResult extends Findings {
   readonly study: string;
   readonly kind: string;
@@ -60,6 +84,11 @@ export interface StudyResult extends Findings {
   readonly reports: number;
   readonly level: number;
   readonly privacy: PrivacyStatement;
+  /** The window that the estimates are of: the latest with any reports. `reports` above counts all windows. */
+  readonly window?: WindowSpan;
+  /** Those that have not expired, oldest first. */
+  readonly windows?: readonly WindowResult[];
+  readonly alerts?: readonly AlertStatus[];
 }
 
 export function covers([low, high]: Interval, value: number): boolean {

@@ -11,6 +11,12 @@ module.exports = {
     forbid("shared-runs-in-a-browser", "^shared/(?!tables/)", { dependencyTypes: ["core"] }),
     forbid("estimators-are-pure", "^server/(estimators|inference)/", { dependencyTypes: ["core"] }),
     forbid("estimators-know-no-io", "^server/(estimators|inference)/", { path: "^server/(?!estimators/|inference/)" }),
+    forbid("dashboard-runs-in-a-browser", "^server/dashboard/(app/|messages)", { dependencyTypes: ["core"] }),
+    forbid("dashboard-takes-only-types-from-the-server", "^server/dashboard/app/", {
+      path: "^server/(?!dashboard/(app/|messages))",
+      dependencyTypesNot: ["type-only"],
+    }),
+    forbid("dashboard-app-is-only-bundled", "^(?!server/dashboard/app/)", { path: "^server/dashboard/app/" }),
     forbid("no-cycles", ".", { circular: true, viaOnly: { dependencyTypesNot: ["type-only"] } }),
   ],
   options: { doNotFollow: { path: "node_modules" }, tsPreCompilationDeps: true },

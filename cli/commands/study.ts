@@ -1,10 +1,12 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
+import { csvOf } from "../../server/api/study-csv.js";
+import { SottoError } from "../../shared/errors.js";
 import type { StudyResult } from "../../shared/studies/result.js";
 import { quote } from "../../shared/suggest.js";
 import { readSpec } from "../inputs.js";
 import { adminOf, example, jsonOption, localServerOption } from "../options.js";
 import { formatCount, formatTable } from "../print/format.js";
-import { printEither, printJson } from "../print/output.js";
+import { print, printEither, printJson } from "../print/output.js";
 import { formatHeadline, formatResult } from "../print/result.js";
 
 interface Flags {
@@ -75,9 +77,9 @@ export function addStudy(program: Command): void {
     const result = await adminOf(flags.server).close(id);
     printEither(flags.json, result, () => formatResult(result));
   });
-  subcommand("export <ID>", "print a study's spec, result and history as JSON", "export delay").action(
-    async (id: string, { server }: Flags) => printJson(await adminOf(server).export(id)),
-  );
+  subcommand("export <ID>", "print a study's spec, result and history", "export delay --format csv")
+    .addOption(new Option("--format <FORMAT>", "csv leaves out the spec").choices(["json", "csv"]).default("json"))
+    .action(exportStudy);
   subcommand("delete <ID>", "remove a study and all of its reports", "delete delay").action(
     async (id: string, { server, json }: Flags) => {
       printEither(json, await adminOf(server).delete(id), () => `Deleted "${id}".`);
@@ -98,6 +100,15 @@ async function show(id: string, { server, json, at, contrast }: ShowFlags): Prom
   const name = at ? `${result.prediction.name} at ${terms.join(", ")}` : terms.join(" + ");
   const estimates = [...result.estimates, { ...result.prediction, name }];
   printEither(json, result, () => formatResult({ ...result, estimates }));
+}
+
+async function exportStudy(id: string, { server, json, format }: Flags & { format: "json" | "csv" }): Promise<void> {
+  if (json && format === "csv") throw new SottoError("bad-option", "Give either --json or --format csv, and not both.");
+  const exported = await adminOf(server).export(id);
+  if (format === "json") printJson(exported);
+  // A file gets names as they are; a terminal gets no control characters.
+  else if (process.stdout.isTTY) print(csvOf(exported).trimEnd());
+  else process.stdout.write(csvOf(exported));
 }
 
 function formatList(results: readonly StudyResult[]): string {

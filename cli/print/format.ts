@@ -1,25 +1,4 @@
-import { clamp } from "../../shared/math/scalars.js";
-import { type Interval, widthOf } from "../../shared/studies/result.js";
-
-export function formatCount(count: number): string {
-  return count.toLocaleString("en-US");
-}
-
-export function formatShare(share: number): string {
-  return Number.isFinite(share) ? `${Number((100 * share).toFixed(1))}%` : "-";
-}
-
-/** With as many digits as it takes to show a tenth of `precision`, or four. */
-export function formatNumber(value: number | null, precision: number = Number.NaN): string {
-  if (value === null || !Number.isFinite(value)) return "-";
-  const wanted = Math.floor(Math.log10(Math.abs(value))) - Math.floor(Math.log10(precision)) + 3;
-  return String(Number(value.toPrecision(Number.isFinite(wanted) ? clamp(wanted, 2, 15) : 4)));
-}
-
-export function formatInterval(interval: Interval): string {
-  const [low, high] = interval.map((end) => (end === null ? null : formatNumber(end, widthOf(interval))));
-  return `${low ?? "-∞"} to ${high ?? "∞"}`;
-}
+export * from "../../shared/format.js";
 
 /** Rows of cells, in aligned columns. */
 export function formatTable(rows: readonly (readonly string[])[]): string {

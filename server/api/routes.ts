@@ -8,6 +8,7 @@ import { type PredictedResult, predict } from "../inference/prediction.js";
 import type { Studies } from "../pipeline/studies.js";
 import type { StudyPipeline } from "../pipeline/study-pipeline.js";
 import { isSameToken } from "./admin-token.js";
+import { csvOf } from "./study-csv.js";
 import { exportOf } from "./study-export.js";
 
 const HTTP_STATUS: Partial<Record<ErrorCode, number>> = {
@@ -60,7 +61,14 @@ export function serveApi(app: FastifyInstance, studies: Studies, adminToken: str
       return reply.code(201).send(study.state.result());
     });
     admin.get<ById>("/v1/studies/:id", ({ params }) => find(params.id).study.state.result());
-    admin.get<ById>("/v1/studies/:id/export", ({ params }) => exportOf(find(params.id).study));
+    admin.get<ById & { Querystring: { format?: unknown } }>("/v1/studies/:id/export", ({ params, query }, reply) => {
+      const { format = "json" } = query;
+      if (format !== "json" && format !== "csv") throw new SottoError("bad-option", '"format" must be json or csv.');
+      const exported = exportOf(find(params.id).study);
+      if (format === "json") return exported;
+      reply.type("text/csv; charset=utf-8").header("content-disposition", `attachment; filename="${params.id}.csv"`);
+      return csvOf(exported);
+    });
     admin.post<ById>("/v1/studies/:id/predict", ({ params, body }): PredictedResult => {
       const { state } = find(params.id).study;
       const result = state.result();

@@ -1,15 +1,19 @@
-import { epsilonOf, withCharge } from "../shared/accounting/events.js";
+import { epsilonOf } from "../shared/accounting/events.js";
+import { durationMs } from "../shared/duration.js";
 import { SottoError } from "../shared/errors.js";
 import { isFiniteNumber, isObject } from "../shared/guards.js";
 import type { RefusalReason } from "../shared/wire/messages.js";
 import type { Account } from "./ledger/account.js";
+import { afterPaying, countedCharges } from "./ledger/spending.js";
 import type { Responder } from "./responders/responder.js";
 
 export interface Budget {
-  /** The most that a device ever spends, over all studies and servers. */
+  /** The most that a device spends, over all studies and servers: in each period, or else ever. */
   readonly epsilon: number;
   /** The δ at which that ε holds. The default, 0, refuses Gaussian queries. */
   readonly delta?: number;
+  /** How often the budget renews, by the device's clock: "1h", "1d", "2w". Without it the cap is for life. */
+  readonly period?: string;
 }
 
 export interface Refusal {
@@ -28,7 +32,8 @@ export interface PolicyOptions {
 
 export class Policy {
   readonly onRefusal: ((refusal: Refusal) => void) | undefined;
-  readonly #budget: Required<Budget>;
+  readonly #budget: Required<Omit<Budget, "period">>;
+  readonly #periodMs: number | undefined;
   readonly #fields: ReadonlySet<string>;
 
   constructor(options: PolicyOptions) {
@@ -39,15 +44,19 @@ export class Policy {
         '"budget.epsilon" must be a positive number, as in { budget: { epsilon: 4 } }.',
       );
     }
-    const { epsilon, delta = 0 } = budget;
+    const { epsilon, delta = 0, period } = budget;
     if (!(isFiniteNumber(delta) && delta >= 0 && delta < 1)) {
       throw new SottoError("bad-option", '"budget.delta" must be at least 0 and below 1, such as 1e-5.');
+    }
+    if (period !== undefined && !(typeof period === "string" && durationMs(period) > 0)) {
+      throw new SottoError("bad-option", '"budget.period" must be a number and one of s, m, h, d or w, such as "1d".');
     }
     if (!(Array.isArray(fields) && fields.every((field) => typeof field === "string"))) {
       throw new SottoError("bad-option", '"fields" must list the fields that queries may read, as in ["delay"].');
     }
     this.onRefusal = onRefusal;
     this.#budget = { epsilon, delta };
+    this.#periodMs = period === undefined ? undefined : durationMs(period);
     this.#fields = new Set(fields);
   }
 
@@ -58,16 +67,20 @@ export class Policy {
       const message = `The query reads ${JSON.stringify(forbidden)}, which is not among the allowed "fields".`;
       return { reason: "field-not-allowed", message };
     }
-    const charges = withCharge(account.charges, responder.cost);
-    const total = epsilonOf(charges, this.#budget.delta);
-    if (total <= this.#budget.epsilon) return { ...account, charges };
+    // One reading of the clock, so that a charge cannot be made in one period and checked in the next.
+    const now = Date.now();
+    const charged = { ...account, ...afterPaying(account, responder.cost, now, this.#periodMs) };
+    const total = this.spent(charged, now);
+    if (total <= this.#budget.epsilon) return charged;
+    const span = this.#periodMs ? " for this period" : "";
     const message = Number.isFinite(total)
-      ? `Answering would take this device to ε = ${total.toPrecision(4)}, past its budget of ${this.#budget.epsilon}.`
+      ? `Answering would take this device to ε = ${total.toPrecision(4)}, past its budget of ${this.#budget.epsilon}${span}.`
       : 'This query, or one answered before, uses Gaussian noise, which needs a "budget.delta" above 0.';
     return { reason: "over-budget", message };
   }
 
-  spent(account: Account): number {
-    return epsilonOf(account.charges, this.#budget.delta);
+  /** The ε that counts against the cap. */
+  spent(account: Account, now: number = Date.now()): number {
+    return epsilonOf(countedCharges(account, now, this.#periodMs), this.#budget.delta);
   }
 }

@@ -1,5 +1,5 @@
-import type { Charge } from "../../shared/accounting/events.js";
 import type { Occasion } from "../../shared/wire/messages.js";
+import type { Spending } from "./spending.js";
 
 /** A randomized report, kept until the server has acknowledged it. */
 export interface UnsentReport {
@@ -16,12 +16,13 @@ export interface Answer extends Occasion {
 }
 
 /** All that one device remembers. It holds no record. */
-export interface Account {
-  /** What it has spent, with every server. */
-  readonly charges: readonly Charge[];
+export interface Account extends Spending {
   /** Oldest first. */
   readonly answers: readonly Answer[];
 }
+
+/** An honest server never returns to an earlier instance of a study. One that does is charged for it, as for a new one. */
+const INSTANCES_REMEMBERED = 8;
 
 export const NEW_ACCOUNT: Account = { charges: [], answers: [] };
 
@@ -37,10 +38,13 @@ export function hasAnswered(account: Account, server: string, study: string, occ
 }
 
 export function withAnswer(account: Account, answer: Answer): Account {
-  const others = account.answers.filter(
-    ({ server, study, instance }) => server !== answer.server || study !== answer.study || instance !== answer.instance,
+  const otherStudies = account.answers.filter(
+    ({ server, study }) => server !== answer.server || study !== answer.study,
   );
-  return { ...account, answers: [...others, answer] };
+  const otherInstances = answersTo(account, answer.server, answer.study).filter(
+    ({ instance }) => instance !== answer.instance,
+  );
+  return { ...account, answers: [...otherStudies, ...otherInstances.slice(1 - INSTANCES_REMEMBERED), answer] };
 }
 
 export function withoutUnsent(account: Account, server: string, ticket: string): Account {

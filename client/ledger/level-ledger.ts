@@ -1,13 +1,12 @@
 import { Level } from "level";
 import { messageOf, SottoError } from "../../shared/errors.js";
 import { sleep } from "../../shared/sleep.js";
-import { type Account, NEW_ACCOUNT } from "./account.js";
-import type { Ledger } from "./ledger.js";
+import type { Account } from "./account.js";
+import type { AccountChange, Ledger } from "./ledger.js";
+import { fromStored, type StoredAccount, toStored } from "./stored-account.js";
 
-const FORMAT_VERSION = 1;
 const LOCK_PATIENCE_MS = 30_000;
 
-type StoredAccount = Account & { readonly version: number };
 type Database = Level<string, StoredAccount>;
 
 /** Updates to one location take turns within a process: LevelDB's lock only keeps other processes out. */
@@ -21,23 +20,21 @@ export class LevelLedger implements Ledger {
     this.#location = location;
   }
 
-  update(devices: readonly string[], change: (account: Account, index: number) => Account): Promise<Account[]> {
+  update(devices: readonly string[], change: AccountChange): Promise<Account[]> {
     const run = (): Promise<Account[]> => this.#update(devices, change);
     const turn = (turns.get(this.#location) ?? Promise.resolve()).then(run, run);
     turns.set(this.#location, turn);
     return turn;
   }
 
-  async #update(devices: readonly string[], change: (account: Account, index: number) => Account): Promise<Account[]> {
+  async #update(devices: readonly string[], change: AccountChange): Promise<Account[]> {
     let database: Database | undefined;
     try {
       database = await this.#open();
-      const before = (await database.getMany([...devices])).map(checkVersion);
+      const before = (await database.getMany([...devices])).map(fromStored);
       const after = before.map(change);
       const puts = after.flatMap((account, index) =>
-        account === before[index]
-          ? []
-          : [{ type: "put" as const, key: devices[index], value: { ...account, version: FORMAT_VERSION } }],
+        account === before[index] ? [] : [{ type: "put" as const, key: devices[index], value: toStored(account) }],
       );
       if (puts.length > 0) await database.batch(puts, { sync: true });
       return after;
@@ -66,12 +63,4 @@ export class LevelLedger implements Ledger {
       }
     }
   }
-}
-
-function checkVersion(stored: StoredAccount | undefined): Account {
-  if (stored === undefined) return NEW_ACCOUNT;
-  if (stored.version === FORMAT_VERSION) return stored;
-  throw new Error(
-    `it has format version ${stored.version}, and this SDK reads version ${FORMAT_VERSION}. Upgrade sotto.`,
-  );
 }

@@ -1,4 +1,5 @@
 import { type Command, Option } from "commander";
+import { checkAlerts } from "../server/pipeline/alert-book.js";
 import { fieldsOf, type StudySpec } from "../shared/studies/registry.js";
 import { parseStudySpec } from "../shared/studies/spec.js";
 import { readDocument } from "../shared/tables/read-document.js";
@@ -33,7 +34,9 @@ export function withPopulationFlags(command: Command): Command {
 }
 
 export async function readSpec(path: string): Promise<StudySpec> {
-  return parseStudySpec(await readDocument(path), path);
+  const spec = parseStudySpec(await readDocument(path), path);
+  checkAlerts(spec, path);
+  return spec;
 }
 
 export async function readPopulation(spec: StudySpec, path: string, options: ReadOptions = {}): Promise<LoadedTable> {

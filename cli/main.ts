@@ -8,6 +8,7 @@ import { addReproduce } from "./commands/reproduce.js";
 import { addServe } from "./commands/serve.js";
 import { addSimulate } from "./commands/simulate.js";
 import { addStudy } from "./commands/study.js";
+import { addWatch } from "./commands/watch.js";
 import { example } from "./options.js";
 import { note } from "./print/output.js";
 
@@ -29,7 +30,8 @@ const program = new Command("sotto")
   .version(version)
   .addHelpText("after", example("sotto demo"))
   .exitOverride();
-for (const add of [addDemo, addServe, addStudy, addPlan, addSimulate, addEvaluate, addReproduce]) add(program);
+for (const add of [addDemo, addServe, addStudy, addWatch, addPlan, addSimulate, addEvaluate, addReproduce])
+  add(program);
 
 // A reader such as `head` may stop listening; that is not a failure.
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {

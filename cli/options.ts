@@ -22,7 +22,7 @@ export function numberFrom(low: number, high: number): (text: string) => number 
   };
 }
 
-function httpUrl(text: string): string {
+export function httpUrl(text: string): string {
   if (/^https?:\/\//i.test(text) && URL.canParse(text)) return text;
   throw new InvalidArgumentError(`Give a URL such as http://127.0.0.1:${DEFAULT_PORT}.`);
 }

@@ -3,6 +3,8 @@ import { execSync } from "node:child_process";
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { build } from "esbuild";
+import { bundles as dashboardBundles } from "./bundle-dashboard.mjs";
+import { bundles as sdkBundles } from "./bundle-sdk.mjs";
 
 /**
  * Replaces a file in one step, and only if it changed, so that a build never disturbs a running program.
@@ -19,10 +21,15 @@ function publish(path, text) {
 
 const sources = ["shared", "client", "server", "simulations", "cli"]
   .flatMap((folder) => readdirSync(folder, { recursive: true }).map((name) => join(folder, name)))
-  .filter((path) => path.endsWith(".ts") && !path.endsWith(".d.ts"));
+  .filter(
+    (path) => path.endsWith(".ts") && !path.endsWith(".d.ts") && !path.startsWith(join("server", "dashboard", "app")),
+  );
 
-const compiled = await build({ entryPoints: sources, outdir: "dist", outbase: ".", target: "node20", write: false });
-for (const file of compiled.outputFiles) publish(file.path, file.text);
+const modules = { entryPoints: sources, outdir: "dist", outbase: ".", target: "node20" };
+for (const options of [modules, ...sdkBundles, ...dashboardBundles]) {
+  const { outputFiles } = await build({ ...options, write: false });
+  for (const file of outputFiles) publish(file.path, file.text);
+}
 
 const { studyJsonSchema } = await import("../dist/shared/studies/spec.js");
 publish("dist/study.schema.json", `${JSON.stringify(studyJsonSchema(), null, 2)}\n`);

@@ -8,9 +8,13 @@ import { messageOf, SottoError } from "../shared/errors.js";
 import { MAX_MESSAGE_BYTES } from "../shared/wire/messages.js";
 import { parser } from "../shared/wire/parser.js";
 import { storedAdminToken } from "./api/admin-token.js";
+import { serveMonitoring } from "./api/monitoring-routes.js";
 import { serveApi } from "./api/routes.js";
+import { serveDashboard } from "./dashboard/serve.js";
+import { isOriginAllowed, serveBrowserSdk } from "./gateway/browsers.js";
 import { serveDevices } from "./gateway/devices.js";
 import { Studies } from "./pipeline/studies.js";
+import type { Webhook } from "./pipeline/webhook.js";
 import { openLevelStore } from "./store/level-store.js";
 
 export interface ServerOptions {
@@ -21,6 +25,10 @@ export interface ServerOptions {
   readonly host?: string;
   /** By default the one in the data folder. */
   readonly adminToken?: string;
+  /** Of pages that may report, besides the server's own. */
+  readonly allowedOrigins?: readonly string[];
+  /** Where alerts are posted. */
+  readonly webhook?: Webhook;
   readonly logger?: Logger;
 }
 
@@ -35,7 +43,7 @@ export interface RunningServer {
 const MAX_BODY_BYTES = 256 * 1024;
 
 export async function startServer(options: ServerOptions): Promise<RunningServer> {
-  const { port, dataDir, host = "127.0.0.1", logger = pino({ level: "silent" }) } = options;
+  const { port, dataDir, host = "127.0.0.1", allowedOrigins = [], logger = pino({ level: "silent" }) } = options;
   await mkdir(dataDir, { recursive: true, mode: 0o700 }).catch((error) => {
     throw new SottoError(
       "storage",
@@ -44,7 +52,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
   });
   const store = await openLevelStore(join(dataDir, "store"));
   const adminToken = options.adminToken ?? (await storedAdminToken(dataDir));
-  const studies = await Studies.load(store, logger);
+  const studies = await Studies.load(store, logger, options.webhook);
 
   const app = fastify({
     loggerInstance: logger as FastifyBaseLogger,
@@ -58,8 +66,12 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     transports: ["websocket"],
     serveClient: false,
     maxHttpBufferSize: MAX_MESSAGE_BYTES,
+    allowRequest: (request, decide) => decide("This origin is not allowed.", isOriginAllowed(request, allowedOrigins)),
   });
   serveApi(app, studies, adminToken);
+  serveMonitoring(app, studies, sockets.of("/"), adminToken);
+  serveDashboard(app, sockets, studies, adminToken);
+  serveBrowserSdk(app);
   serveDevices(sockets.of("/"), studies, logger);
 
   const stop = async (): Promise<void> => {

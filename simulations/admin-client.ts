@@ -13,16 +13,18 @@ export class AdminClient {
   readonly url: string;
   readonly #token: string;
   readonly #patienceMs: number;
+  readonly #signal: AbortSignal | undefined;
 
   /** @param patienceMs How long to keep trying a server that cannot be reached. */
-  constructor(url: string, token: string, patienceMs: number = 0) {
+  constructor(url: string, token: string, patienceMs: number = 0, signal?: AbortSignal) {
+    this.#signal = signal;
     this.url = url.replace(/\/+$/, "");
     this.#token = token;
     this.#patienceMs = patienceMs;
   }
 
-  patient(patienceMs: number): AdminClient {
-    return new AdminClient(this.url, this.#token, patienceMs);
+  patient(patienceMs: number, signal?: AbortSignal): AdminClient {
+    return new AdminClient(this.url, this.#token, patienceMs, signal);
   }
 
   create(spec: StudySpec): Promise<StudyResult> {
@@ -39,6 +41,10 @@ export class AdminClient {
 
   predict(id: string, request: PredictionRequest): Promise<PredictedResult> {
     return this.#call("POST", `/${encodeURIComponent(id)}/predict`, request);
+  }
+
+  async tellTruth(id: string, truth: Readonly<Record<string, number>>): Promise<void> {
+    await this.#call("PUT", `/${encodeURIComponent(id)}/truth`, truth);
   }
 
   close(id: string): Promise<StudyResult> {
@@ -61,7 +67,7 @@ export class AdminClient {
       } catch (error) {
         const passing = error instanceof SottoError && (error.code === "unreachable" || error.code === "storage");
         if (!passing || Date.now() >= deadline) throw error;
-        await sleep(200);
+        await sleep(200, this.#signal);
       }
     }
   }

@@ -29,14 +29,26 @@ interface InFlight {
 
 const BATCH_SIZE = 4096;
 
+/** One whole study without sockets or disk, through the devices' responders and the server's state machine. */
+export function runInProcess(run: InProcessRun): StudyResult {
+  const state = new StudyState(run.spec);
+  playWindow(run, state);
+  state.apply({ type: "close", time: 0 });
+  run.afterRound?.(state);
+  return state.result();
+}
+
 /**
- * One whole study without sockets or disk, through the devices' responders and the server's state machine.
+ * Sends all of the run's devices at a window that has had no round yet.
  *
  * Devices answer in the order in which they were seated, and as each one does another asks. Questions are frozen within
  * a round, so this can be played in bulk: all that concurrency changes is how many seats are out when a round ends.
  */
-export function runInProcess(run: InProcessRun): StudyResult {
-  const state = new StudyState(run.spec);
+export function playWindow(run: InProcessRun, state: StudyState): void {
+  const afterRound = (): void => {
+    for (const entry of state.dueAlerts(0)) state.apply(entry);
+    run.afterRound?.(state);
+  };
   const inFlight: InFlight[] = [];
   let unseated = run.devices;
   let issued = 0;
@@ -66,14 +78,12 @@ export function runInProcess(run: InProcessRun): StudyResult {
     }
 
     if (state.needsRound && unseated + inFlight.length > 0) {
-      run.afterRound?.(state);
+      afterRound();
       state.apply(state.nextRound(0, issued));
       issued = 0;
     }
   }
-  state.apply({ type: "close", time: 0 });
-  run.afterRound?.(state);
-  return state.result();
+  for (const entry of state.dueAlerts(0)) state.apply(entry);
 }
 
 function deliver(run: InProcessRun, state: StudyState, flight: InFlight, count: number): void {
@@ -92,6 +102,6 @@ function deliver(run: InProcessRun, state: StudyState, flight: InFlight, count: 
       responders[flight.seats.queryIndexOf(seat)].respond(record, random, values);
     }
     flight.next = batchEnd;
-    state.apply({ type: "reports", round, seats, values });
+    state.apply({ type: "reports", window: state.window.index, round, seats, values });
   }
 }

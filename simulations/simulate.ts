@@ -54,6 +54,7 @@ export async function simulate(
 
   await admin.create(spec);
   const patientAdmin = admin.patient(RESTART_PATIENCE_MS);
+  await patientAdmin.tellTruth(spec.id, truth);
   const fleet = new Fleet({ url: admin.url, processes, dropout, delayMs, socketPerDevice, seed });
   let running = true;
   // Devices would wait for a lost server for ever. This loop is what gives up.

@@ -1,15 +1,20 @@
 import { type Command, Option } from "commander";
 import { destination, pino } from "pino";
 import { adminTokenPath } from "../../server/api/admin-token.js";
+import { parseOrigin } from "../../server/gateway/browsers.js";
+import type { Webhook } from "../../server/pipeline/webhook.js";
 import { startServer } from "../../server/server.js";
+import { SottoError } from "../../shared/errors.js";
 import { interruptSignal, untilAborted } from "../interrupt.js";
-import { DEFAULT_PORT, example, jsonOption, wholeNumber } from "../options.js";
+import { DEFAULT_PORT, example, httpUrl, jsonOption, wholeNumber } from "../options.js";
 import { printEither } from "../print/output.js";
 
 interface Flags {
   readonly port: number;
   readonly dataDir: string;
   readonly host: string;
+  readonly allowOrigin?: string[];
+  readonly webhook?: string;
   readonly logLevel: string;
   readonly json?: boolean;
 }
@@ -24,6 +29,12 @@ export function addServe(program: Command): void {
     .option("--port <N>", "the port; 0 picks a free one", wholeNumber(0, 65_535), DEFAULT_PORT)
     .option("--data-dir <DIR>", "where studies are stored", "sotto-data")
     .option("--host <H>", "the address to listen on; 0.0.0.0 for all", "127.0.0.1")
+    .option(
+      "--allow-origin <ORIGIN>",
+      "let pages of this origin report; repeat it for more",
+      (text, earlier: string[] = []) => [...earlier, parseOrigin(text)],
+    )
+    .option("--webhook <URL>", "post alerts here, signed with SOTTO_WEBHOOK_SECRET", httpUrl)
     .addOption(
       new Option("--log-level <LEVEL>", "JSON lines on standard error")
         .choices(["debug", "info", "warn", "error", "silent"])
@@ -35,7 +46,13 @@ export function addServe(program: Command): void {
       const signal = interruptSignal();
       const logger = pino({ level: flags.logLevel }, destination({ dest: 2, sync: true }));
       const adminToken = process.env.SOTTO_ADMIN_TOKEN?.trim() || undefined;
-      const server = await startServer({ ...flags, adminToken, logger });
+      const server = await startServer({
+        ...flags,
+        allowedOrigins: flags.allowOrigin,
+        webhook: webhookAt(flags.webhook),
+        adminToken,
+        logger,
+      });
 
       const adminTokenFile = adminToken ? undefined : adminTokenPath(flags.dataDir);
       const tokenLine = adminTokenFile ? `\nIts admin token is in ${adminTokenFile}` : "";
@@ -49,4 +66,14 @@ export function addServe(program: Command): void {
       await server.stop();
       logger.info("stopped");
     });
+}
+
+function webhookAt(url: string | undefined): Webhook | undefined {
+  if (url === undefined) return undefined;
+  const { username, password } = new URL(url);
+  if (username || password)
+    throw new SottoError("bad-option", "--webhook cannot hold a user name or password. Check the signature instead.");
+  const secret = process.env.SOTTO_WEBHOOK_SECRET?.trim();
+  if (secret) return { url, secret };
+  throw new SottoError("bad-option", "--webhook needs SOTTO_WEBHOOK_SECRET, the key that signs each post. Set it.");
 }

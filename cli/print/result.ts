@@ -1,33 +1,71 @@
-import { type PrivacyStatement, type StudyResult, widthOf } from "../../shared/studies/result.js";
+import { type PrivacyStatement, type StudyResult, type WindowResult, widthOf } from "../../shared/studies/result.js";
 import { formatCount, formatInterval, formatNumber, formatShare, formatTable } from "./format.js";
 
-export function formatPrivacy({ model, unit, epsilon, delta }: PrivacyStatement): string {
-  return `${model} differential privacy: ε = ${epsilon}, δ = ${delta} for each ${unit}`;
+const WINDOWS_SHOWN = 8;
+
+export function formatPrivacy({ model, unit, epsilon, delta, mu, per, total }: PrivacyStatement): string {
+  const cost = `ε = ${epsilon}, δ = ${delta}${mu === undefined ? "" : ` (μ = ${mu})`}`;
+  const statement = `${model} differential privacy: ${cost} for each ${unit}${per ? `, per ${per}` : ""}`;
+  if (!total) return statement;
+  return `${statement}\na device that answered every window (${formatCount(total.windows)} so far) has spent ε = ${total.epsilon}`;
 }
 
-export function formatResult(result: StudyResult, truth?: Readonly<Record<string, number>>): string {
+/** @param shown "live" leaves out the one-look interval, which does not hold for someone who keeps looking. */
+export function formatResult(
+  result: StudyResult,
+  truth?: Readonly<Record<string, number>>,
+  shown: "both" | "live" = "both",
+): string {
   const level = formatShare(result.level);
+  const oneLook = (cell: string): string[] => (shown === "both" ? [cell] : []);
   const rows = result.estimates.map(({ name, value, interval, live }) => [
     name,
     formatNumber(value, widthOf(interval)),
-    formatInterval(interval),
+    ...oneLook(formatInterval(interval)),
     formatInterval(live),
     ...(truth ? [formatNumber(truth[name], widthOf(interval))] : []),
   ]);
-  const state = `${result.status}, ${result.closed ? "closed" : "open"}, ${formatCount(result.reports)} reports`;
-  return [
-    `${result.study} (${result.kind}): ${state}`,
-    formatPrivacy(result.privacy),
+  const heading = [
     "",
-    formatTable([
-      ["", "estimate", `${level} interval`, `${level} live interval`, ...(truth ? ["truth"] : [])],
-      ...rows,
-    ]),
-    ...result.warnings.map(({ code, message }) => `\nwarning (${code}): ${message}`),
-  ].join("\n");
+    "estimate",
+    ...oneLook(`${level} interval`),
+    `${level} live interval`,
+    ...(truth ? ["truth"] : []),
+  ];
+  const state = `${result.status}, ${result.closed ? "closed" : "open"}, ${formatCount(result.reports)} reports`;
+  const { window, windows, alerts = [], warnings } = result;
+  return [
+    `${result.study} (${result.kind}): ${state}\n${formatPrivacy(result.privacy)}`,
+    (window ? `window from ${formatTime(window.start)}, ${formatCount(window.reports)} reports\n` : "") +
+      formatTable([heading, ...rows]),
+    ...(result.coverage ? [formatCoverage(result.coverage, level)] : []),
+    ...(windows && windows.length > 1 ? [formatWindows(windows)] : []),
+    ...alerts.map(({ alert, firing }) => `alert "${alert}": ${firing ? "FIRING" : "quiet"}`),
+    ...warnings.map(({ code, message }) => `warning (${code}): ${message}`),
+  ].join("\n\n");
 }
 
 /** The first estimate, short enough for a progress bar. */
-export function formatHeadline({ estimates: [{ name, value, live }] }: StudyResult): string {
+export function formatHeadline({ estimates: [{ name, value, live }] }: Pick<StudyResult, "estimates">): string {
   return `${name} ${formatNumber(value, widthOf(live))} (${formatInterval(live)})`;
+}
+
+function formatCoverage(
+  { target, value, interval, reports }: NonNullable<StudyResult["coverage"]>,
+  level: string,
+): string {
+  const [measured, low, high] = [value, ...interval].map((share) => formatShare(share ?? Number.NaN));
+  const meter = `${measured} (${level} interval ${low} to ${high}) over the last ${formatCount(reports)} reports`;
+  return `coverage: ${meter}; the target is ${formatShare(target)}`;
+}
+
+function formatTime(time: number): string {
+  return new Date(time).toISOString().replace(".000", "");
+}
+
+function formatWindows(windows: readonly WindowResult[]): string {
+  const rows = windows
+    .slice(-WINDOWS_SHOWN)
+    .map((window) => [formatTime(window.start), formatCount(window.reports), window.status, formatHeadline(window)]);
+  return formatTable([["window from", "reports", "status", "estimate (live interval)"], ...rows]);
 }

@@ -11,6 +11,7 @@ const RATE_SECONDS = 3;
 /** How busy a study is. None of this is stored. */
 export class Activity {
   connections: number = 0;
+  storeFailures: number = 0;
   readonly #refusals: Record<string, number> = {};
   /** Reports by the second in which they were stored. */
   readonly #recent: Map<number, number> = new Map();

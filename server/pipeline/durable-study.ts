@@ -1,11 +1,12 @@
 import type { Store, StudyHeader, StudyLog } from "../store/store.js";
 import { type HistoryPoint, withPoint } from "./history.js";
-import type { LogEntry } from "./log-entry.js";
+import type { LogEntry, TruthEntry } from "./log-entry.js";
 import { StudyState, type StudyStateSnapshot } from "./study-state.js";
 
 interface Snapshot {
   readonly state: StudyStateSnapshot;
   readonly history: readonly HistoryPoint[];
+  readonly truth: TruthEntry["values"] | undefined;
 }
 
 /** A restart replays at most this many reports' worth of log. An entry costs as much as 50 reports. */
@@ -18,6 +19,7 @@ export class DurableStudy {
   readonly #log: StudyLog<LogEntry, Snapshot>;
   #state: StudyState;
   #history: readonly HistoryPoint[] = [];
+  #truth: TruthEntry["values"] | undefined;
   #workSinceSnapshot: number = 0;
 
   private constructor(store: Store, header: StudyHeader) {
@@ -29,9 +31,10 @@ export class DurableStudy {
   static async load(store: Store, header: StudyHeader): Promise<DurableStudy> {
     const study = new DurableStudy(store, header);
     await study.#log.replay(
-      ({ state, history }) => {
+      ({ state, history, truth }) => {
         study.#state = new StudyState(header.spec, state);
         study.#history = history;
+        study.#truth = truth;
       },
       (entry) => study.#apply(entry),
     );
@@ -44,7 +47,7 @@ export class DurableStudy {
 
   /** The exact answer, where a simulation has told it. */
   get truth(): Readonly<Record<string, number>> | undefined {
-    return undefined;
+    return this.#truth && Object.fromEntries(this.#truth);
   }
 
   get history(): readonly HistoryPoint[] {
@@ -59,14 +62,19 @@ export class DurableStudy {
 
   async snapshotIfDue(force: boolean = false): Promise<void> {
     if (this.#workSinceSnapshot < (force ? 1 : WORK_PER_SNAPSHOT)) return;
-    await this.#log.saveSnapshot({ state: this.#state.snapshot(), history: this.#history });
+    const snapshot: Snapshot = { state: this.#state.snapshot(), history: this.#history, truth: this.#truth };
+    // The log would otherwise keep the reports of windows that have expired.
+    await this.#log.saveSnapshot(snapshot, { discardLog: this.header.spec.window !== undefined });
     this.#workSinceSnapshot = 0;
   }
 
   #apply(entry: LogEntry): void {
+    if (entry.type === "window") this.#history = [];
     // Before the next round begins, so that the point shows what the finished round found.
     if (entry.type === "round") this.#history = withPoint(this.#history, this.#state, entry.time);
     this.#state.apply(entry);
+    if (entry.type === "truth") this.#truth = entry.values;
+    if (entry.type === "window") this.#workSinceSnapshot = WORK_PER_SNAPSHOT;
     if (entry.type === "close") this.#history = withPoint(this.#history, this.#state, entry.time);
     this.#workSinceSnapshot += WORK_PER_ENTRY + (entry.type === "reports" ? entry.values.length : 0);
   }

@@ -12,11 +12,15 @@ export interface HistoryPoint {
 const MAX_POINTS = 400;
 const MIN_GROWTH = 1.02;
 
-/** Adds the state's result to a history, unless it is too near the last point to show. A full history is halved. */
+/**
+ * Adds the current window's findings to its history, unless they are too near the last point to show. A full history is
+ * halved.
+ */
 export function withPoint(history: readonly HistoryPoint[], state: StudyState, time: number): readonly HistoryPoint[] {
+  const { reports } = state.window;
   const lastReports = history.at(-1)?.reports ?? 0;
-  if (state.reports <= (state.closed ? lastReports : lastReports * MIN_GROWTH)) return history;
-  const { reports, status, estimates } = state.result();
+  if (reports <= (state.closed ? lastReports : lastReports * MIN_GROWTH)) return history;
+  const { status, estimates } = state.window.findings();
   const kept = history.length < MAX_POINTS ? history : history.filter((_, index) => index % 2 === 0);
   return [...kept, { time, reports, status, estimates }];
 }

@@ -27,3 +27,11 @@ export function privacyOf(dearest: readonly PrivacyEvent[], spec: StudySpec): Pr
   const mu = Math.max(...dearest.map((event) => (event.kind === "pure" ? muOfPure(event.epsilon) : event.mu)));
   return { ...statement, mu: printed(mu, allowed.mu) };
 }
+
+/** What answering once in each of so many windows comes to. */
+export function totalPrivacyOf({ epsilon, delta, mu }: PrivacyStatement, windows: number): PrivacyStatement["total"] {
+  // 3 × 0.1 is a hair above 0.3 in floating point, which is within the margin that mechanisms keep.
+  if (mu === undefined) return { windows, epsilon: displayEpsilon(Number((windows * epsilon).toPrecision(14))), delta };
+  const spent = epsilonOf([{ event: { kind: "gaussian", mu }, times: windows }], delta);
+  return { windows, epsilon: windows === 1 ? epsilon : displayEpsilon(spent), delta };
+}

@@ -33,7 +33,7 @@ export class SeatLender {
     return Math.round(clamp(this.#patienceMs / 4, 10, 250));
   }
 
-  lend(wanted: number, now: number): SeatBlock | undefined {
+  lend(wanted: number, now: number): Omit<SeatBlock, "window"> | undefined {
     const count = Math.min(wanted, this.seats.limit - this.#issued);
     if (count <= 0) return undefined;
     this.#firstLentAt ??= now;

@@ -29,25 +29,38 @@ export function grantOf(block: SeatBlock, seats: RoundSeats, { instance, ticketK
     positions[index] ??= queries.push(seats.round.queries[index]) - 1;
     assignment.push(positions[index]);
   }
-  return { status: "granted", instance, window: 0, ticket: writeTicket(block, ticketKey), queries, assignment };
+  return {
+    status: "granted",
+    instance,
+    window: block.window,
+    ticket: writeTicket(block, ticketKey),
+    queries,
+    assignment,
+  };
 }
 
-/** The log entry for a report, or "repeat" if all of it is stored already. One bad part rejects the whole. */
-export function checkReport(report: UncheckedReport, ticketKey: string, state: StudyState): ReportsEntry | "repeat" {
+/** The log entry for a report, or what to reply if there is nothing to store. One bad part rejects the whole. */
+export function checkReport(
+  report: UncheckedReport,
+  ticketKey: string,
+  state: StudyState,
+): ReportsEntry | "stored" | "closed" {
   const block = readTicket(report.ticket, ticketKey);
   if (!block) throw new SottoError("forged-ticket", "The report's ticket was not issued for this study.");
   const seats = report.seats.map((position) => {
     if (isIntegerIn(position, 0, block.count - 1)) return block.firstSeat + position;
     throw new SottoError("malformed", `The report's "seats" must be from 0 to ${block.count - 1}, as on its ticket.`);
   });
-  const roundSeats = state.seatsOf(block.round);
-  if (!roundSeats) return "repeat";
+  const window = state.windowAt(block.window);
+  if (!window) return "closed";
+  const roundSeats = window.seatsOf(block.round);
+  if (!roundSeats) return "stored";
   const { values } = report;
   if (!roundSeats.fits(seats, values)) {
     const { width, levels } = roundSeats.terms[roundSeats.queryIndexOf(seats[0])];
     const expected = `${width} whole number${width === 1 ? "" : "s"} from 0 to ${levels - 1}`;
     throw new SottoError("malformed", `The report's "values" must hold ${expected} for each seat.`);
   }
-  if (seats.every((seat) => roundSeats.isAnswered(seat))) return "repeat";
-  return { type: "reports", round: block.round, seats, values };
+  if (seats.every((seat) => roundSeats.isAnswered(seat))) return "stored";
+  return { type: "reports", window: block.window, round: block.round, seats, values };
 }

@@ -1,27 +1,35 @@
 import { randomBytes } from "node:crypto";
 import type { Logger } from "pino";
+import { Subject } from "rxjs";
 import { SottoError } from "../../shared/errors.js";
 import type { StudySpec } from "../../shared/studies/registry.js";
 import { quote } from "../../shared/suggest.js";
 import type { Store, StudyHeader } from "../store/store.js";
+import { checkAlerts } from "./alert-book.js";
+import { watchAlerts } from "./alerting.js";
 import { DurableStudy } from "./durable-study.js";
 import { StudyPipeline } from "./study-pipeline.js";
+import type { Webhook } from "./webhook.js";
 
 /** All studies of one server. */
 export class Studies {
+  /** Emits whenever a study has been created or deleted. */
+  readonly changes$: Subject<void> = new Subject();
   readonly #store: Store;
   readonly #logger: Logger;
+  readonly #webhook: Webhook | undefined;
   readonly #pipelines: Map<string, StudyPipeline> = new Map();
   /** Ids that are being created or deleted. */
   readonly #changing: Set<string> = new Set();
 
-  private constructor(store: Store, logger: Logger) {
+  private constructor(store: Store, logger: Logger, webhook?: Webhook) {
+    this.#webhook = webhook;
     this.#store = store;
     this.#logger = logger;
   }
 
-  static async load(store: Store, logger: Logger): Promise<Studies> {
-    const studies = new Studies(store, logger);
+  static async load(store: Store, logger: Logger, webhook?: Webhook): Promise<Studies> {
+    const studies = new Studies(store, logger, webhook);
     const headers = (await store.headers()).sort((a, b) => a.createdAt - b.createdAt);
     for (const header of headers) await studies.#start(header);
     return studies;
@@ -49,6 +57,7 @@ export class Studies {
         `A study ${quote(spec.id)} exists already. Delete it, or choose another "id".`,
       );
     }
+    checkAlerts(spec);
     const header: StudyHeader = {
       spec,
       instance: randomBytes(12).toString("base64url"),
@@ -76,7 +85,9 @@ export class Studies {
 
   async #start(header: StudyHeader): Promise<StudyPipeline> {
     const study = await DurableStudy.load(this.#store, header);
-    const pipeline = await StudyPipeline.start(study, this.#logger.child({ study: header.spec.id }));
+    const logger = this.#logger.child({ study: header.spec.id });
+    const pipeline = await StudyPipeline.start(study, logger);
+    watchAlerts(pipeline, this.#webhook, logger);
     this.#pipelines.set(header.spec.id, pipeline);
     return pipeline;
   }
@@ -86,6 +97,7 @@ export class Studies {
     try {
       const result = await work();
       this.#logger.info({ study: id }, message);
+      this.changes$.next();
       return result;
     } finally {
       this.#changing.delete(id);

@@ -11,12 +11,13 @@ import {
   throttleTime,
 } from "rxjs";
 import { SottoError } from "../../shared/errors.js";
+import { clamp } from "../../shared/math/scalars.js";
 import type { StudyResult } from "../../shared/studies/result.js";
 import type { Ask, AskReply, RefusalReason, ReportReply, Wait } from "../../shared/wire/messages.js";
 import { Activity } from "./activity.js";
 import { concatBatches } from "./concat-batches.js";
 import type { DurableStudy } from "./durable-study.js";
-import type { LogEntry } from "./log-entry.js";
+import type { Annotation, LogEntry } from "./log-entry.js";
 import { SeatLender } from "./seat-lender.js";
 import { checkReport, grantOf, seatsPerGrant, type UncheckedReport } from "./seating.js";
 
@@ -32,6 +33,8 @@ const MAX_QUEUED_WEIGHT = 1_000_000;
 const JOB_WEIGHT = 20;
 const BUSY: Wait = { status: "wait", retryAfterMs: 500 };
 const RESULT_INTERVAL_MS = 200;
+/** The clock may be set while a timer runs, and timers cannot span weeks. */
+const LONGEST_TIMER_MS = 60_000;
 
 /** A running study: the one writer of its log, and the owner of its seats. */
 export class StudyPipeline {
@@ -45,6 +48,7 @@ export class StudyPipeline {
   #lender: SeatLender | undefined;
   #queuedWeight: number = 0;
   #stopping: boolean = false;
+  #windowTimer: ReturnType<typeof setTimeout> | undefined;
 
   private constructor(study: DurableStudy, logger: Logger) {
     this.study = study;
@@ -67,16 +71,20 @@ export class StudyPipeline {
 
   static async start(study: DurableStudy, logger: Logger): Promise<StudyPipeline> {
     const pipeline = new StudyPipeline(study, logger);
-    await pipeline.#enqueue();
+    await pipeline.#keepTime();
     return pipeline;
+  }
+
+  get queueFill(): number {
+    return Math.min(1, this.#queuedWeight / MAX_QUEUED_WEIGHT);
   }
 
   async ask(ask: Ask): Promise<AskReply> {
     const reply = this.#seat(ask);
     if (reply) return reply;
     // A commit that is under way, or one that adds seats, is quicker to wait for than a second trip.
-    const worthWaiting =
-      this.#queuedWeight > 0 || this.study.state.needsRound || this.#lender?.needsMoreSeats(Date.now());
+    const now = Date.now();
+    const worthWaiting = this.#queuedWeight > 0 || this.#isBetweenRounds(now) || this.#lender?.needsMoreSeats(now);
     if (worthWaiting && !(await this.#enqueue())) return BUSY;
     return this.#seat(ask) ?? { status: "wait", retryAfterMs: this.#lender?.retryAfterMs ?? BUSY.retryAfterMs };
   }
@@ -86,9 +94,10 @@ export class StudyPipeline {
     const { state, header } = this.study;
     if (report.instance !== header.instance) return { status: "closed" };
     const entry = checkReport(report, header.ticketKey, state);
-    if (entry === "repeat") return { status: "stored" };
+    if (typeof entry === "string") return { status: entry };
     if (state.closed) return { status: "closed" };
-    if (entry.round === this.#lender?.seats.round.index) this.#lender.noteAnswer(Date.now());
+    if (entry.window === state.window.index && entry.round === this.#lender?.seats.round.index)
+      this.#lender.noteAnswer(Date.now());
     if (await this.#enqueue(entry)) return { status: "stored" };
     return state.closed ? { status: "closed" } : BUSY;
   }
@@ -96,6 +105,11 @@ export class StudyPipeline {
   decline(count: number, reason: RefusalReason): void {
     this.activity.countRefusals(reason, count);
     this.#lender?.noteDeclined(count);
+  }
+
+  /** Resolves to whether the entry was stored. */
+  record(entry: Annotation): Promise<boolean> {
+    return this.#enqueue(entry);
   }
 
   async close(): Promise<void> {
@@ -107,20 +121,39 @@ export class StudyPipeline {
   /** Commits what is queued and takes nothing more. */
   async stop(): Promise<void> {
     this.#stopping = true;
+    clearTimeout(this.#windowTimer);
     this.#jobs$.complete();
     await this.#drained;
     await this.#attempt(() => this.study.snapshotIfDue(true));
   }
 
+  /** Opens the first round now, and each window on time even if no device comes. */
+  async #keepTime(): Promise<void> {
+    const { state } = this.study;
+    const retryMs = (await this.#enqueue()) ? 1 : BUSY.retryAfterMs;
+    if (this.#stopping || state.closed || state.windowEndsAt === Number.POSITIVE_INFINITY) return;
+    const delay = clamp(state.windowEndsAt - Date.now(), retryMs, LONGEST_TIMER_MS);
+    this.#windowTimer = setTimeout(() => this.#keepTime(), delay);
+  }
+
+  /** A round that has its answers issues no more seats: the next round's entry records how many it issued. */
+  #isBetweenRounds(now: number): boolean {
+    const { state } = this.study;
+    return state.needsRound || state.needsWindow(now) || this.#lender?.seats !== state.openRound;
+  }
+
   #seat({ count, answered }: Ask): AskReply | undefined {
     const { state, header } = this.study;
-    if (answered?.instance === header.instance) return { status: "answered" };
+    const now = Date.now();
+    const window = state.window.index;
+    if (answered?.instance === header.instance && answered.window >= window && !state.needsWindow(now)) {
+      return { status: "answered" };
+    }
     if (state.closed) return { status: "closed" };
     const lender = this.#lender;
-    // A round that has its answers issues no more seats: the next round's entry records how many it issued.
-    if (!lender || lender.seats !== state.openRound || state.needsRound || this.#stopping) return undefined;
-    const block = lender.lend(Math.min(count, seatsPerGrant(lender.seats)), Date.now());
-    return block && grantOf(block, lender.seats, header);
+    if (!lender || this.#isBetweenRounds(now) || this.#stopping) return undefined;
+    const block = lender.lend(Math.min(count, seatsPerGrant(lender.seats)), now);
+    return block && grantOf({ ...block, window }, lender.seats, header);
   }
 
   #enqueue(entry?: LogEntry): Promise<boolean> {
@@ -132,24 +165,30 @@ export class StudyPipeline {
   }
 
   async #commit(jobs: readonly Job[]): Promise<void> {
-    // Nothing may follow a close in the log, since the result is then final.
-    const closeAt = jobs.findIndex(({ entry }) => entry?.type === "close");
-    const taken = this.study.state.closed ? 0 : closeAt < 0 ? jobs.length : closeAt + 1;
-    const stored = await this.#attempt(() =>
-      this.study.commit(jobs.slice(0, taken).flatMap(({ entry }) => entry ?? [])),
-    );
+    const { state } = this.study;
+    // No report may follow a close in the log, since the result is then final.
+    let closed = state.closed;
+    const taken = jobs.map(({ entry }) => {
+      const tooLate = closed && (entry?.type === "reports" || entry?.type === "close");
+      closed ||= entry?.type === "close";
+      return tooLate ? undefined : entry;
+    });
+    const reportsBefore = state.reports;
+    const stored = await this.#attempt(() => this.study.commit(taken.filter((entry) => entry !== undefined)));
+    this.activity.countReports(state.reports - reportsBefore, Date.now());
     const seated = stored && (await this.#attempt(() => this.#provideSeats()));
     jobs.forEach(({ entry, weight, done }, index) => {
       this.#queuedWeight -= weight;
-      done(entry ? stored && index < taken : seated);
+      done(entry ? stored && taken[index] !== undefined : seated);
     });
     await this.#attempt(() => this.study.snapshotIfDue());
   }
 
-  /** Opens the next round, or adds seats to the open one. Either is on disk before a ticket for it leaves. */
+  /** Opens the next window or round, or adds seats to the open one. Each is on disk before a ticket for it leaves. */
   async #provideSeats(): Promise<void> {
     const { state } = this.study;
     const lender = this.#lender;
+    if (state.needsWindow(Date.now())) await this.study.commit([state.nextWindow(Date.now())]);
     if (state.needsRound) {
       await this.study.commit([state.nextRound(Date.now(), lender?.issued ?? 0)]);
       this.#lender = state.openRound && new SeatLender(state.openRound, 0, lender);
@@ -164,6 +203,7 @@ export class StudyPipeline {
       await write();
       return true;
     } catch (error) {
+      this.activity.storeFailures++;
       this.#logger.error({ err: error }, "could not write to the store");
       return false;
     }

@@ -1,40 +1,47 @@
 import type { PrivacyEvent } from "../../shared/accounting/events.js";
-import { type Query, type StudySpec, termsOf } from "../../shared/studies/registry.js";
-import type { StudyResult } from "../../shared/studies/result.js";
-import type { Estimator, Round } from "../estimators/estimator.js";
-import { estimatorFor } from "../estimators/registry.js";
-import type { LogEntry, ReportsEntry, RoundEntry } from "./log-entry.js";
-import { privacyOf, withCost } from "./privacy.js";
-import { RoundSeats, type RoundSeatsSnapshot } from "./round-seats.js";
-
-const OVERBOOKING = 1.5;
+import { durationMs } from "../../shared/duration.js";
+import { windowsKept } from "../../shared/studies/monitoring.js";
+import type { StudySpec } from "../../shared/studies/registry.js";
+import type { StudyResult, WindowResult, WindowSpan } from "../../shared/studies/result.js";
+import { AlertBook, type AlertBookSnapshot } from "./alert-book.js";
+import type { AlertEntry, LogEntry, RoundEntry, WindowEntry } from "./log-entry.js";
+import { privacyOf, totalPrivacyOf, withCost } from "./privacy.js";
+import type { RoundSeats } from "./round-seats.js";
+import { type WindowSnapshot, WindowState } from "./window-state.js";
 
 export interface StudyStateSnapshot {
-  readonly estimator: unknown;
-  readonly rounds: RoundSeatsSnapshot[];
+  readonly windows: WindowSnapshot[];
+  readonly windowsAsked: number;
   readonly reports: number;
   readonly closed: boolean;
   readonly dearest: readonly PrivacyEvent[];
+  readonly alerts: AlertBookSnapshot;
 }
 
 /** A study as a pure function of its log. The live server, a restart and `evaluate` all drive this one class. */
 export class StudyState {
   readonly spec: StudySpec;
-  readonly #estimator: Estimator<Query>;
-  /** The open round, and earlier ones that still have a seat out. */
-  readonly #rounds: Map<number, RoundSeats> = new Map();
-  #open: RoundSeats | undefined;
+  readonly alerts: AlertBook;
+  /** Infinite for a study without windows. */
+  readonly #windowMs: number;
+  /** Oldest first, and never empty. */
+  #windows: WindowState[];
+  /** How many windows have had a round, and so may have cost a device. */
+  #windowsAsked: number;
   #reports: number;
   #closed: boolean;
   #dearest: readonly PrivacyEvent[];
 
   constructor(spec: StudySpec, snapshot?: StudyStateSnapshot) {
     this.spec = spec;
-    this.#estimator = estimatorFor(spec, snapshot?.estimator);
+    this.alerts = new AlertBook(spec, snapshot?.alerts);
+    this.#windowMs = spec.window ? durationMs(spec.window) : Number.POSITIVE_INFINITY;
+    const windows = snapshot?.windows ?? [{ index: 0, rounds: [], reports: 0 }];
+    this.#windows = windows.map((window) => new WindowState(spec, window));
+    this.#windowsAsked = snapshot?.windowsAsked ?? 0;
     this.#reports = snapshot?.reports ?? 0;
     this.#closed = snapshot?.closed ?? false;
     this.#dearest = snapshot?.dearest ?? [];
-    for (const round of snapshot?.rounds ?? []) this.#addRound(round);
   }
 
   get reports(): number {
@@ -45,89 +52,129 @@ export class StudyState {
     return this.#closed;
   }
 
-  /** The round that is issuing seats. There is none before the first log entry. */
+  /** The window that is issuing seats. */
+  get window(): WindowState {
+    return this.#windows[this.#windows.length - 1];
+  }
+
+  get windowEndsAt(): number {
+    return (this.window.index + 1) * this.#windowMs;
+  }
+
+  /** The round that is issuing seats. A new window has none yet. */
   get openRound(): RoundSeats | undefined {
-    return this.#open;
+    return this.window.openRound;
   }
 
   get needsRound(): boolean {
-    return !this.#closed && (this.#open === undefined || this.#open.answered >= this.#open.round.answers);
+    const open = this.openRound;
+    return !this.#closed && (open === undefined || open.answered >= open.round.answers);
   }
 
-  /** Undefined for a round whose every seat has been answered. */
-  seatsOf(round: number): RoundSeats | undefined {
-    return this.#rounds.get(round);
+  needsWindow(time: number): boolean {
+    return !this.#closed && time >= this.windowEndsAt;
   }
 
-  /** The entry that would open the next round. Nothing changes until it is applied. */
+  /** Undefined once it has expired. */
+  windowAt(index: number): WindowState | undefined {
+    return index === this.window.index ? this.window : this.#windows.find((window) => window.index === index);
+  }
+
+  /** Like `nextWindow` and `dueAlerts`, this only proposes an entry. Nothing changes until it is applied. */
   nextRound(time: number, issuedBefore: number): RoundEntry {
-    const { queries, shares, answers, seats, note } = this.#estimator.plan();
-    const round: Round<Query> = { index: (this.#open?.round.index ?? -1) + 1, queries, shares, answers, note };
-    return { type: "round", time, round, limit: seats ?? Math.ceil(OVERBOOKING * answers), issuedBefore };
+    return this.window.nextRound(time, issuedBefore);
+  }
+
+  nextWindow(time: number): WindowEntry {
+    return { type: "window", index: Math.floor(time / this.#windowMs), start: this.#shown().successor() };
+  }
+
+  /** The window before the current one still counts, since its last reports may have come after the last look. */
+  dueAlerts(time: number): AlertEntry[] {
+    if (!this.spec.alerts) return [];
+    return this.#windows.slice(-2).flatMap((window) => this.alerts.due(window, time));
   }
 
   apply(entry: LogEntry): void {
-    if (entry.type === "reports") this.#absorb(entry);
-    else if (entry.type === "round") this.#begin(entry);
-    else if (entry.type === "close") this.#closed = true;
-    else if (this.#open) this.#open.limit = entry.limit;
+    switch (entry.type) {
+      case "reports":
+        this.#reports += this.windowAt(entry.window)?.absorb(entry) ?? 0;
+        break;
+      case "round":
+        if (!this.openRound) this.#windowsAsked++;
+        for (const { cost } of this.window.begin(entry).terms) this.#dearest = withCost(this.#dearest, cost);
+        break;
+      case "seats":
+        if (this.openRound) this.openRound.limit = entry.limit;
+        break;
+      case "window":
+        this.#beginWindow(entry);
+        break;
+      case "alert":
+        this.alerts.fire(entry);
+        break;
+      case "notified":
+        this.alerts.markNotified(entry.alert, entry.window);
+        break;
+      case "close":
+        this.#closed = true;
+    }
   }
 
   result(): StudyResult {
-    const { status, estimates, warnings, ...more } = this.#estimator.findings();
-    const { id, kind, level } = this.spec;
+    const { id: study, kind, level, window, alerts } = this.spec;
+    const shown = this.#shown();
+    const { status, estimates, warnings, ...more } = shown.findings();
     const privacy = privacyOf(this.#dearest, this.spec);
     return {
-      study: id,
+      study,
       kind,
       status,
       closed: this.#closed,
       reports: this.#reports,
       level,
-      privacy,
+      privacy: window ? { ...privacy, per: "window", total: totalPrivacyOf(privacy, this.#windowsAsked) } : privacy,
       estimates,
       warnings,
       ...more,
+      ...(window && { window: this.#spanOf(shown), windows: this.#windows.map((each) => this.#resultOf(each)) }),
+      ...(alerts && { alerts: this.alerts.statuses(this.window) }),
     };
   }
 
   snapshot(): StudyStateSnapshot {
     return {
-      estimator: this.#estimator.snapshot(),
-      rounds: [...this.#rounds.values()].map((seats) => seats.snapshot()),
+      windows: this.#windows.map((window) => window.snapshot()),
+      windowsAsked: this.#windowsAsked,
       reports: this.#reports,
       closed: this.#closed,
       dearest: this.#dearest,
+      alerts: this.alerts.snapshot(),
     };
   }
 
-  #begin({ round, limit, issuedBefore }: RoundEntry): void {
-    const previous = this.#open;
-    const { terms } = this.#addRound({ round, limit, answered: 0, marks: [] });
-    if (previous) {
-      previous.limit = issuedBefore;
-      this.#forgetIfComplete(previous);
-    }
-    for (const { cost } of terms) this.#dearest = withCost(this.#dearest, cost);
-    this.#estimator.begin(round);
+  #beginWindow({ index, start }: WindowEntry): void {
+    const oldest = index - windowsKept(this.spec) + 1;
+    // The entry stays as it is, whatever the estimator does with its start.
+    const next = new WindowState(this.spec, {
+      index,
+      estimator: structuredClone(start ?? undefined),
+      rounds: [],
+      reports: 0,
+    });
+    this.#windows = [...this.#windows.filter((window) => window.index >= oldest && window.openRound), next];
   }
 
-  #absorb({ round, seats, values }: ReportsEntry): void {
-    const roundSeats = this.#rounds.get(round);
-    if (!roundSeats) return;
-    const batch = roundSeats.admit(seats, values);
-    this.#reports += batch.queryIndices.length;
-    if (batch.queryIndices.length > 0) this.#estimator.absorb(batch);
-    this.#forgetIfComplete(roundSeats);
+  #shown(): WindowState {
+    return this.#windows.findLast(({ reports }) => reports > 0) ?? this.window;
   }
 
-  #addRound(snapshot: RoundSeatsSnapshot): RoundSeats {
-    this.#open = new RoundSeats(snapshot, snapshot.round.queries.map(termsOf));
-    this.#rounds.set(snapshot.round.index, this.#open);
-    return this.#open;
+  #spanOf({ index, reports }: WindowState): WindowSpan {
+    return { start: index * this.#windowMs, end: (index + 1) * this.#windowMs, reports };
   }
 
-  #forgetIfComplete(seats: RoundSeats): void {
-    if (seats !== this.#open && seats.answered >= seats.limit) this.#rounds.delete(seats.round.index);
+  #resultOf(window: WindowState): WindowResult {
+    const { status, estimates, warnings } = window.findings();
+    return { ...this.#spanOf(window), status, estimates, warnings };
   }
 }

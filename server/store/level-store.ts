@@ -92,9 +92,11 @@ class LevelLog<Entry, Snapshot> implements StudyLog<Entry, Snapshot> {
     this.#commits++;
   }
 
-  /** Not synced: losing a snapshot only makes the next replay longer. */
-  saveSnapshot(snapshot: Snapshot): Promise<void> {
-    return this.#database.put(`${this.#prefix}/snapshot`, packr.pack({ commits: this.#commits, snapshot }));
+  async saveSnapshot(snapshot: Snapshot, { discardLog }: { discardLog: boolean }): Promise<void> {
+    // While the log is kept, losing a snapshot only makes the next replay longer.
+    const bytes = packr.pack({ commits: this.#commits, snapshot });
+    await this.#database.put(`${this.#prefix}/snapshot`, bytes, { sync: discardLog });
+    if (discardLog) await this.#database.clear({ gte: this.#keyOf(0), lt: this.#keyOf(this.#commits) });
   }
 
   #keyOf(commit: number): string {

@@ -16,8 +16,8 @@ export interface StudyLog<Entry, Snapshot> {
   replay(restore: (snapshot: Snapshot) => void, apply: (entry: Entry) => void): Promise<void>;
   /** Stores all of the entries or none, and resolves only when they would survive a power cut. */
   append(entries: readonly Entry[]): Promise<void>;
-  /** Stores the state that all entries so far have led to. */
-  saveSnapshot(snapshot: Snapshot): Promise<void>;
+  /** Stores the state that all entries so far have led to, and may then drop those entries. */
+  saveSnapshot(snapshot: Snapshot, options: { discardLog: boolean }): Promise<void>;
 }
 
 export interface Store {

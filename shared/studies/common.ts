@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { MAX_EPSILON, MIN_EPSILON } from "../accounting/events.js";
 import type { FieldUse } from "./kind.js";
+import { monitoringKeys } from "./monitoring.js";
 
 /** Ids stand in URLs, file names and terminals, so they are kept plain. */
 export const studyId = z
@@ -58,6 +59,7 @@ export const commonKeys = {
     .max(0.999, "must be from 0.5 to 0.999, such as 0.95")
     .default(0.95)
     .describe("The confidence level of all intervals."),
+  ...monitoringKeys,
 };
 
 export function categoryList(least: number, most: number): z.ZodType<string[], string[]> {

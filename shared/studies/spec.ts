@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { SottoError } from "../errors.js";
 import { explainIssues } from "./explain.js";
+import { monitoringConflict } from "./monitoring.js";
 import { type StudySpec, studySpec } from "./registry.js";
 
 /**
@@ -10,8 +11,11 @@ import { type StudySpec, studySpec } from "./registry.js";
  */
 export function parseStudySpec(input: unknown, source: string = "The study spec"): StudySpec {
   const parsed = studySpec.safeParse(input, { reportInput: true });
-  if (parsed.success) return parsed.data;
-  throw new SottoError("bad-spec", `${source}: ${explainIssues(parsed.error.issues, input, studyJsonSchema())}`);
+  const fault = parsed.success
+    ? monitoringConflict(parsed.data)
+    : explainIssues(parsed.error.issues, input, studyJsonSchema());
+  if (parsed.success && fault === undefined) return parsed.data;
+  throw new SottoError("bad-spec", `${source}: ${fault}`);
 }
 
 export function studyJsonSchema(): z.core.JSONSchema.JSONSchema {

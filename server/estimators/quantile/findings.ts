@@ -12,7 +12,7 @@ export const DRIFT_WARNING: Warning = {
   code: "drift",
   message:
     "The answers have changed over time, so no one quantile describes them and the intervals are withdrawn. " +
-    "Shuffle the order in which devices are asked, or study each time window on its own.",
+    'Shuffle the order in which devices are asked, or give the study a "window".',
 };
 
 export function warningFor(condition: Condition, { tau, range }: Target): Warning {

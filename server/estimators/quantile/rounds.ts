@@ -21,8 +21,7 @@ export class RoundsEstimator implements Estimator<ThresholdQuery, SearchSnapshot
   constructor(spec: QuantileSpec, snapshot?: SearchSnapshot[]) {
     this.#spec = spec;
     this.#searches = tausOf(spec).map(
-      (tau, index) =>
-        new QuantileSearch(new Target(tau, spec.epsilon, spec.value), spec.level, { snapshot: snapshot?.[index] }),
+      (tau, index) => new QuantileSearch(new Target(tau, spec.epsilon, spec.value), spec.level, snapshot?.[index]),
     );
   }
 
@@ -66,6 +65,10 @@ export class RoundsEstimator implements Estimator<ThresholdQuery, SearchSnapshot
       this.#searches.map((search) => search.target),
       this.#searches.map((search) => search.assessment()),
     );
+  }
+
+  successor(): SearchSnapshot[] {
+    return this.#searches.map((search) => search.successor());
   }
 
   snapshot(): SearchSnapshot[] {

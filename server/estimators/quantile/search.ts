@@ -3,15 +3,13 @@ import { nextThresholds } from "./design.js";
 import { type Row, Tally, type TallySnapshot } from "./tally.js";
 import type { Bounds, Target } from "./target.js";
 
+/** The first round is small, and only tells thresholds apart that lie several of the last interval's widths away. */
+const START_WIDTHS = 3;
+
 export interface SearchSnapshot {
   readonly tally: TallySnapshot;
+  /** Where the quantile probably is. Wrong bounds cost only a few rounds. */
   readonly start: Bounds | null;
-}
-
-export interface SearchOptions {
-  /** Finite bounds where the quantile probably is, such as an earlier study's. Wrong ones cost only a few rounds. */
-  readonly start?: Bounds;
-  readonly snapshot?: SearchSnapshot;
 }
 
 /** The search for one quantile: from answers at thresholds to the next thresholds, an estimate and its intervals. */
@@ -24,10 +22,10 @@ export class QuantileSearch {
   #survey: Survey | undefined;
   #assessment: Assessment | undefined;
 
-  constructor(target: Target, level: number, { start, snapshot }: SearchOptions = {}) {
+  constructor(target: Target, level: number, snapshot?: SearchSnapshot) {
     this.target = target;
     this.#level = level;
-    this.#start = snapshot?.start ?? start;
+    this.#start = snapshot?.start ?? undefined;
     this.#tally = new Tally(snapshot?.tally);
   }
 
@@ -59,6 +57,15 @@ export class QuantileSearch {
 
   snapshot(): SearchSnapshot {
     return { tally: this.#tally.snapshot(), start: this.#start ?? null };
+  }
+
+  /** A search with no answers that first asks around this one's estimate, if it has a good one. */
+  successor(): SearchSnapshot {
+    const [low, high] = this.assessment().interval;
+    const reach = START_WIDTHS * (high - low);
+    const start: Bounds | null =
+      reach > 0 && Number.isFinite(reach) ? [low - reach, high + reach] : (this.#start ?? null);
+    return { tally: new Tally().snapshot(), start };
   }
 
   #surveyed(): Survey {

@@ -5,7 +5,7 @@ export const SETTLED_HALF_WIDTH: number = 0.05;
 
 export function driftFindings(estimates: readonly Estimate[]): Findings {
   const message =
-    "The answers have changed over time, so no interval can be trusted. Shuffle the order of the devices, or study each time window on its own.";
+    'The answers have changed over time, so no interval can be trusted. Shuffle the order of the devices, or give the study a "window".';
   return {
     status: "warming-up",
     estimates: estimates.map((estimate) => ({ ...estimate, interval: [null, null], live: [null, null] })),

@@ -1,0 +1,102 @@
+import { type Query, type StudySpec, termsOf } from "../../shared/studies/registry.js";
+import type { Findings } from "../../shared/studies/result.js";
+import type { Estimator, Round } from "../estimators/estimator.js";
+import { estimatorFor } from "../estimators/registry.js";
+import type { ReportsEntry, RoundEntry } from "./log-entry.js";
+import { RoundSeats, type RoundSeatsSnapshot } from "./round-seats.js";
+
+const OVERBOOKING = 1.5;
+
+export interface WindowSnapshot {
+  readonly index: number;
+  readonly estimator?: unknown;
+  readonly rounds: RoundSeatsSnapshot[];
+  readonly reports: number;
+}
+
+/** The rounds and the estimator of one time window. A study without windows has a single one, numbered 0. */
+export class WindowState {
+  /** How many window lengths after 1970 it starts. */
+  readonly index: number;
+  readonly #estimator: Estimator<Query>;
+  /** The open round, and earlier ones that still have a seat out. */
+  readonly #rounds: Map<number, RoundSeats> = new Map();
+  #open: RoundSeats | undefined;
+  #reports: number;
+  #findings: Findings | undefined;
+
+  constructor(spec: StudySpec, { index, estimator, rounds, reports }: WindowSnapshot) {
+    this.index = index;
+    this.#estimator = estimatorFor(spec, estimator);
+    this.#reports = reports;
+    for (const round of rounds) this.#addRound(round);
+  }
+
+  get reports(): number {
+    return this.#reports;
+  }
+
+  get openRound(): RoundSeats | undefined {
+    return this.#open;
+  }
+
+  /** Undefined for a round whose every seat has been answered. */
+  seatsOf(round: number): RoundSeats | undefined {
+    return this.#rounds.get(round);
+  }
+
+  nextRound(time: number, issuedBefore: number): RoundEntry {
+    const { queries, shares, answers, seats, note } = this.#estimator.plan();
+    const round: Round<Query> = { index: (this.#open?.round.index ?? -1) + 1, queries, shares, answers, note };
+    return { type: "round", time, round, limit: seats ?? Math.ceil(OVERBOOKING * answers), issuedBefore };
+  }
+
+  begin({ round, limit, issuedBefore }: RoundEntry): RoundSeats {
+    const previous = this.#open;
+    const seats = this.#addRound({ round, limit, answered: 0, marks: [] });
+    if (previous) {
+      previous.limit = issuedBefore;
+      this.#forgetIfComplete(previous);
+    }
+    this.#estimator.begin(round);
+    this.#findings = undefined;
+    return seats;
+  }
+
+  /** Returns how many of the reports were new. */
+  absorb({ round, seats, values }: ReportsEntry): number {
+    const roundSeats = this.#rounds.get(round);
+    if (!roundSeats) return 0;
+    const batch = roundSeats.admit(seats, values);
+    const count = batch.queryIndices.length;
+    if (count > 0) this.#estimator.absorb(batch);
+    this.#reports += count;
+    this.#findings = undefined;
+    this.#forgetIfComplete(roundSeats);
+    return count;
+  }
+
+  findings(): Findings {
+    this.#findings ??= this.#estimator.findings();
+    return this.#findings;
+  }
+
+  successor(): unknown {
+    return this.#estimator.successor?.();
+  }
+
+  snapshot(): WindowSnapshot {
+    const rounds = [...this.#rounds.values()].map((seats) => seats.snapshot());
+    return { index: this.index, estimator: this.#estimator.snapshot(), rounds, reports: this.#reports };
+  }
+
+  #addRound(snapshot: RoundSeatsSnapshot): RoundSeats {
+    this.#open = new RoundSeats(snapshot, snapshot.round.queries.map(termsOf));
+    this.#rounds.set(snapshot.round.index, this.#open);
+    return this.#open;
+  }
+
+  #forgetIfComplete(seats: RoundSeats): void {
+    if (seats !== this.#open && seats.answered >= seats.limit) this.#rounds.delete(seats.round.index);
+  }
+}

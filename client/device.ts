@@ -1,8 +1,9 @@
 import type { DeviceRecord } from "../shared/studies/kind.js";
 import type { Edge, ReportOptions } from "./edge.js";
 import type { Outcome } from "./exchange.js";
+import type { PredictionSets } from "./sets.js";
 
-export interface Device {
+export interface Device extends PredictionSets {
   /**
    * Answers a study once, waiting through "come back" and outages. Only a randomized report leaves the device.
    * @throws SottoError for an unknown study or a ledger that cannot be used; the signal's reason when it aborts.
@@ -20,6 +21,8 @@ const OWN_ACCOUNT = "this device";
 export function makeDevice(edge: Edge): Device {
   return {
     report: async (study, record, options) => (await edge.report(study, [{ device: OWN_ACCOUNT, record }], options))[0],
+    interval: edge.interval,
+    labels: edge.labels,
     spent: () => edge.spent(OWN_ACCOUNT),
     close: () => edge.close(),
   };

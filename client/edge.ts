@@ -1,6 +1,7 @@
 import { SottoError } from "../shared/errors.js";
 import { isObject, isText } from "../shared/guards.js";
 import { type DeviceEntry, Exchange, type ExchangeParts, type Outcome } from "./exchange.js";
+import { type PredictionSets, predictionSets } from "./sets.js";
 
 export interface ReportOptions {
   /** Gives up waiting. A report that was already randomized stays in the ledger, and the next call resends it. */
@@ -8,7 +9,7 @@ export interface ReportOptions {
 }
 
 /** A process that holds the records of many devices, and keeps a budget for each. */
-export interface Edge {
+export interface Edge extends PredictionSets {
   /**
    * Answers a study once for each device, waiting through "come back" and outages.
    * @returns The outcome for each entry, in order.
@@ -25,22 +26,33 @@ export function makeEdge(parts: ExchangeParts): Edge {
   const running = new Map<AbortController, Promise<unknown>>();
   let closed: SottoError | undefined;
 
+  /** Runs work that the caller's signal and `close` can both abort. */
+  async function abortable<Result>(
+    options: ReportOptions | undefined,
+    work: (signal: AbortSignal) => Promise<Result>,
+  ): Promise<Result> {
+    if (closed) throw closed;
+    const signal = options?.signal;
+    signal?.throwIfAborted();
+    const controller = new AbortController();
+    const abort = (): void => controller.abort(signal?.reason);
+    signal?.addEventListener("abort", abort);
+    const result = work(controller.signal);
+    running.set(controller, result);
+    try {
+      return await result;
+    } finally {
+      running.delete(controller);
+      signal?.removeEventListener("abort", abort);
+    }
+  }
+
   return {
-    async report(study, entries, { signal } = {}): Promise<Outcome[]> {
-      if (closed) throw closed;
+    ...predictionSets((study, options) => abortable(options, (signal) => parts.link.threshold({ study }, signal))),
+
+    async report(study, entries, options): Promise<Outcome[]> {
       checkArguments(study, entries);
-      signal?.throwIfAborted();
-      const controller = new AbortController();
-      const abort = (): void => controller.abort(signal?.reason);
-      signal?.addEventListener("abort", abort);
-      const outcomes = new Exchange(parts, study, controller.signal).run(entries);
-      running.set(controller, outcomes);
-      try {
-        return await outcomes;
-      } finally {
-        running.delete(controller);
-        signal?.removeEventListener("abort", abort);
-      }
+      return abortable(options, (signal) => new Exchange(parts, study, signal).run(entries));
     },
 
     async spent(device): Promise<number> {

@@ -3,7 +3,13 @@ import { type ErrorCode, SottoError } from "../shared/errors.js";
 import { isFiniteNumber, isObject } from "../shared/guards.js";
 import { clamp } from "../shared/math/scalars.js";
 import { sleep, unlessAborted } from "../shared/sleep.js";
-import { type Ask, type Decline, PROTOCOL_VERSION, type Report } from "../shared/wire/messages.js";
+import {
+  type Ask,
+  type Decline,
+  PROTOCOL_VERSION,
+  type Report,
+  type ThresholdRequest,
+} from "../shared/wire/messages.js";
 import { parser } from "../shared/wire/parser.js";
 
 /** What a server said, other than "come back" or an error. It is not checked further here. */
@@ -14,6 +20,7 @@ export interface Link {
   readonly server: string;
   ask(message: Ask, signal: AbortSignal): Promise<Reply>;
   report(message: Report, signal: AbortSignal): Promise<Reply>;
+  threshold(message: ThresholdRequest, signal: AbortSignal): Promise<Reply>;
   decline(message: Decline): void;
   close(): void;
 }
@@ -54,6 +61,10 @@ export class SocketLink implements Link {
     return this.#request("report", message, signal);
   }
 
+  threshold(message: ThresholdRequest, signal: AbortSignal): Promise<Reply> {
+    return this.#request("threshold", message, signal);
+  }
+
   decline(message: Decline): void {
     if (this.#socket.connected) this.#socket.emit("decline", message);
   }
@@ -64,7 +75,7 @@ export class SocketLink implements Link {
     this.#connecting = undefined;
   }
 
-  async #request(event: string, message: Ask | Report, signal: AbortSignal): Promise<Reply> {
+  async #request(event: string, message: Ask | Report | ThresholdRequest, signal: AbortSignal): Promise<Reply> {
     this.#requests++;
     clearTimeout(this.#idleTimer);
     try {
@@ -83,7 +94,7 @@ export class SocketLink implements Link {
   }
 
   /** socket.io delivers at most once. A lost message counts as "come back"; the server ignores repeats. */
-  async #attempt(event: string, message: Ask | Report, signal: AbortSignal): Promise<Reply> {
+  async #attempt(event: string, message: Ask | Report | ThresholdRequest, signal: AbortSignal): Promise<Reply> {
     signal.throwIfAborted();
     if (!this.#socket.connected) await this.#connect();
     signal.throwIfAborted();

@@ -1,5 +1,6 @@
 import { isObject } from "../../shared/guards.js";
 import type { Query } from "../../shared/studies/registry.js";
+import { coverageResponder } from "./conformal.js";
 import { categoryResponder } from "./frequency.js";
 import { meanResponder } from "./mean.js";
 import { thresholdResponder } from "./quantile.js";
@@ -13,6 +14,7 @@ const responders: Record<Query["type"], (query: UncheckedQuery) => Responder> = 
   gradient: gradientResponder,
   category: categoryResponder,
   mean: meanResponder,
+  coverage: coverageResponder,
 };
 
 /** @throws SottoError with code "bad-query" for anything but a well-formed query of a known type. */

@@ -1,4 +1,5 @@
 import { byKind, type Query, type StudySpec } from "../../shared/studies/registry.js";
+import { conformalEstimator } from "./conformal.js";
 import type { Estimator } from "./estimator.js";
 import { frequencyEstimator } from "./frequency.js";
 import { meanEstimator } from "./mean.js";
@@ -15,4 +16,5 @@ export const estimatorFor: (spec: StudySpec, snapshot?: unknown) => Estimator<Qu
   regression: regressionEstimator,
   frequency: frequencyEstimator,
   mean: meanEstimator,
+  conformal: conformalEstimator,
 });

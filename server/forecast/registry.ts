@@ -1,4 +1,5 @@
 import { byKind, type StudySpec } from "../../shared/studies/registry.js";
+import { conformalOutlook } from "./conformal.js";
 import { frequencyOutlook } from "./frequency.js";
 import { meanOutlook } from "./mean.js";
 import type { Outlook, Sample } from "./outlook.js";
@@ -12,4 +13,5 @@ export const outlookOf: (spec: StudySpec, sample?: Sample) => Outlook = byKind<[
   regression: regressionOutlook,
   frequency: frequencyOutlook,
   mean: meanOutlook,
+  conformal: conformalOutlook,
 });

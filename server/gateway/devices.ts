@@ -2,10 +2,17 @@ import type { Logger } from "pino";
 import type { Namespace, Socket } from "socket.io";
 import { SottoError } from "../../shared/errors.js";
 import { isObject } from "../../shared/guards.js";
-import { type AskReply, type Failure, PROTOCOL_VERSION, type ReportReply } from "../../shared/wire/messages.js";
+import {
+  type AskReply,
+  type Failure,
+  PROTOCOL_VERSION,
+  type ReportReply,
+  type Threshold,
+} from "../../shared/wire/messages.js";
 import type { Activity } from "../pipeline/activity.js";
 import type { Studies } from "../pipeline/studies.js";
-import { readAsk, readDecline, readReport } from "./messages.js";
+import { readAsk, readDecline, readReport, readStudy } from "./messages.js";
+import { publicThreshold } from "./thresholds.js";
 
 /** Serves devices on a socket.io namespace. It keeps nothing about them but a count per connection. */
 export function serveDevices(namespace: Namespace, studies: Studies, logger: Logger): void {
@@ -38,7 +45,7 @@ class DeviceConnection {
     });
   }
 
-  async #handle(event: string, message: unknown): Promise<AskReply | ReportReply | undefined> {
+  async #handle(event: string, message: unknown): Promise<AskReply | ReportReply | Threshold | undefined> {
     if (event === "ask") {
       const ask = readAsk(message);
       const pipeline = this.#studies.get(ask.study);
@@ -54,7 +61,9 @@ class DeviceConnection {
       // A report can outlive its study. "closed" lets the device stop resending it.
       return this.#studies.find(report.study)?.report(report) ?? { status: "closed" };
     }
-    if (event !== "decline") throw new SottoError("malformed", 'The events are "ask", "report" and "decline".');
+    if (event === "threshold") return publicThreshold(this.#studies.get(readStudy(message).study));
+    if (event !== "decline")
+      throw new SottoError("malformed", 'The events are "ask", "report", "decline" and "threshold".');
     const { study, count, reason } = readDecline(message);
     this.#studies.get(study).decline(this.#release(count), reason);
     return undefined;

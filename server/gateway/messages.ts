@@ -14,7 +14,7 @@ function expect(condition: boolean, what: string): asserts condition {
   if (!condition) throw new SottoError("malformed", `The message needs ${what}.`);
 }
 
-function readStudy(message: unknown): Record<string, unknown> & { study: string } {
+export function readStudy(message: unknown): Record<string, unknown> & { study: string } {
   expect(isObject(message) && isText(message.study, 64), 'a "study", the id of one');
   return message as Record<string, unknown> & { study: string };
 }

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { type CoverageQuery, conformalFields, conformalSpec, coverageTerms } from "./conformal.js";
 import { type CategoryQuery, categoryTerms, frequencyFields, frequencySpec } from "./frequency.js";
 import type { FieldUse, QueryTerms } from "./kind.js";
 import { type MeanQuery, meanFields, meanSpec, meanTerms } from "./mean.js";
@@ -17,10 +18,11 @@ export const studySpec = z.discriminatedUnion("kind", [
   regressionSpec,
   frequencySpec,
   meanSpec,
+  conformalSpec,
 ]);
 
 export type StudySpec = z.infer<typeof studySpec>;
-export type Query = ThresholdQuery | QuantileGradientQuery | GradientQuery | CategoryQuery | MeanQuery;
+export type Query = ThresholdQuery | QuantileGradientQuery | GradientQuery | CategoryQuery | MeanQuery | CoverageQuery;
 
 /** One function for each kind of study, each taking that kind's spec first. */
 export type ForEachKind<Rest extends unknown[], Result> = {
@@ -41,6 +43,7 @@ export const fieldsOf: (spec: StudySpec) => FieldUse[] = byKind({
   regression: regressionFields,
   frequency: frequencyFields,
   mean: meanFields,
+  conformal: conformalFields,
 });
 
 const terms: { [Type in Query["type"]]: (query: Extract<Query, { type: Type }>) => QueryTerms } = {
@@ -49,6 +52,7 @@ const terms: { [Type in Query["type"]]: (query: Extract<Query, { type: Type }>) 
   gradient: gradientTerms,
   category: categoryTerms,
   mean: meanTerms,
+  coverage: coverageTerms,
 };
 
 export function termsOf(query: Query): QueryTerms {

@@ -49,12 +49,25 @@ export interface Regions {
   readonly joint: Ellipsoid | null;
 }
 
+/** A conformal study's meter: the share of its latest reports whose score was within the published threshold. */
+export interface Coverage {
+  /** What the study aims at. It is no guarantee. */
+  readonly target: number;
+  /** Null while there are too few reports. */
+  readonly value: number | null;
+  /** Holds at the study's level for one look, with or without drift. */
+  readonly interval: readonly [low: number, high: number];
+  /** How many reports the meter reads. */
+  readonly reports: number;
+}
+
 /** What an estimator makes of the reports so far. */
 export interface Findings {
   readonly status: Status;
   readonly estimates: readonly Estimate[];
   readonly warnings: readonly Warning[];
   readonly regions?: Regions;
+  readonly coverage?: Coverage;
 }
 
 export interface WindowSpan {

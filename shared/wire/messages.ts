@@ -1,4 +1,5 @@
 import type { ErrorCode } from "../errors.js";
+import type { ScoreType } from "../studies/score.js";
 
 export const PROTOCOL_VERSION: number = 1;
 
@@ -47,6 +48,18 @@ export interface Decline {
   readonly study: string;
   readonly count: number;
   readonly reason: RefusalReason;
+}
+
+/** Asks for a conformal study's public threshold. It takes no seat. */
+export interface ThresholdRequest {
+  readonly study: string;
+}
+
+export interface Threshold {
+  readonly status: "threshold";
+  /** Null while none is known, which makes every set unbounded. */
+  readonly threshold: number | null;
+  readonly score: ScoreType;
 }
 
 export interface Wait {

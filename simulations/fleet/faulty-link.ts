@@ -1,7 +1,7 @@
 import type { Link, Reply } from "../../client/link.js";
 import type { RandomSource } from "../../shared/random/source.js";
 import { sleep } from "../../shared/sleep.js";
-import type { Ask, Decline, Report } from "../../shared/wire/messages.js";
+import type { Ask, Decline, Report, ThresholdRequest } from "../../shared/wire/messages.js";
 import type { Faults } from "./orders.js";
 
 /** A link on which reports come late, or never. The SDK above it runs unchanged. */
@@ -36,6 +36,10 @@ export class FaultyLink implements Link {
       seats.length === 0 ? { status: "stored" } : await this.#link.report({ ...message, seats, values }, signal);
     if (reply.status === "stored") this.droppedOut += answers.length - seats.length;
     return reply;
+  }
+
+  threshold(message: ThresholdRequest, signal: AbortSignal): Promise<Reply> {
+    return this.#link.threshold(message, signal);
   }
 
   decline(message: Decline): void {

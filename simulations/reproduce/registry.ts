@@ -1,3 +1,4 @@
+import { conformalReproduction } from "./conformal.js";
 import { ldpSgdReproduction } from "./ldp-sgd.js";
 import { quantileReproduction } from "./quantile.js";
 import { quantileRegressionReproduction } from "./quantile-regression.js";
@@ -7,4 +8,5 @@ export const reproductions: readonly Reproduction[] = [
   quantileReproduction,
   quantileRegressionReproduction,
   ldpSgdReproduction,
+  conformalReproduction,
 ];

@@ -1,5 +1,6 @@
 import { byKind, type StudySpec } from "../../shared/studies/registry.js";
 import type { Table } from "../../shared/tables/table.js";
+import { conformalTruth } from "./conformal.js";
 import { frequencyTruth } from "./frequency.js";
 import { meanTruth } from "./mean.js";
 import { quantileTruth } from "./quantile.js";
@@ -13,4 +14,5 @@ export const truthOf: (spec: StudySpec, table: Table) => Truth = byKind({
   regression: regressionTruth,
   frequency: frequencyTruth,
   mean: meanTruth,
+  conformal: conformalTruth,
 });

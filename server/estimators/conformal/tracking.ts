@@ -1,0 +1,249 @@
+import { clamp } from "../../../shared/math/scalars.js";
+import type { NoisyBit } from "../../../shared/mechanisms/noisy-bit.js";
+import {
+  type ConformalSpec,
+  type CoverageQuery,
+  channelOf,
+  coverageQuestion,
+  scoreRange,
+} from "../../../shared/studies/conformal.js";
+import type { Findings } from "../../../shared/studies/result.js";
+import type { Estimator, ReportBatch, Round, RoundPlan } from "../estimator.js";
+import { toInterval } from "../quantile/findings.js";
+import { QuantileSearch, type SearchSnapshot } from "../quantile/search.js";
+import { Tally } from "../quantile/tally.js";
+import { type Bounds, Target, UNBOUNDED } from "../quantile/target.js";
+import { addLean, hasChanged, openStretch, type Stretch } from "./change.js";
+import { addToMeter, type MeterBlocks, readMeter } from "./meter.js";
+import { beyondRange, DRIFT, TIES, UNREACHABLE } from "./warnings.js";
+
+/** The life of one search. A change in the scores ends it, and so does a threshold beyond its range. */
+interface Epoch {
+  readonly index: number;
+  readonly range: [number, number];
+  /** The threshold from before, which stands until this search has a better one. */
+  readonly inherited: number | null;
+  readonly drifted: boolean;
+}
+
+/** One set of thresholds. It may last several rounds, since a new epoch can only begin with a round. */
+interface Stage {
+  readonly epoch: Epoch;
+  readonly index: number;
+  readonly probes: readonly number[];
+  /** The threshold that apps were given when the stage began. */
+  readonly published: number | null;
+  /** Its standard error in coverage; null until it is good enough for a change to show against it. */
+  readonly error: number | null;
+  readonly tied: boolean;
+  readonly size: number;
+  /** The search's answers at which the stage ends. */
+  readonly until: number;
+}
+
+export interface TrackingSnapshot {
+  epoch: Epoch;
+  stage: Stage | null;
+  stretches: Stretch[];
+  readonly meter: MeterBlocks;
+  /** Whether the next report of exactly ½ counts as "covered". They take turns. */
+  roundUp: boolean;
+  readonly search: SearchSnapshot | null;
+}
+
+/** A stage's size, as a share of its search's answers. */
+const GROWTH = 0.15;
+const LARGEST_STAGE = 1_000_000;
+/** Both in answers without noise. The second is how long a change may wait for a new round. */
+const SMALLEST_STAGE = 36;
+const LARGEST_ROUND = 400;
+/** Of every 18 seats, those that are asked about the published threshold. The probes get one each. */
+const PUBLISHED_SEATS = 6;
+/** In log-odds: the search's floor from which on its guess is published. */
+const USABLE_FLOOR = 0.3;
+const ERROR_OVER_FLOOR = 1.3;
+const WIDENING = 100;
+/** As a multiple of the declared range. */
+const WIDEST = 1e6;
+
+/** A noisy report, rounded to a bit, is randomized response at a smaller ε. */
+export function roundedEpsilon({ flipProbability }: NoisyBit): number {
+  return Math.log((1 - flipProbability) / flipProbability);
+}
+
+/** The default method: a quantile search on the scores, which starts afresh whenever they change. */
+export class TrackingEstimator implements Estimator<CoverageQuery, TrackingSnapshot> {
+  readonly #spec: ConformalSpec;
+  readonly #question: Omit<CoverageQuery, "threshold">;
+  readonly #channel: NoisyBit;
+  readonly #state: Omit<TrackingSnapshot, "search">;
+  #search: QuantileSearch;
+
+  constructor(spec: ConformalSpec, snapshot: TrackingSnapshot = startingFrom(scoreRange(spec), null)) {
+    const { search, ...state } = snapshot;
+    this.#spec = spec;
+    this.#question = coverageQuestion(spec);
+    this.#channel = channelOf(this.#question);
+    this.#state = structuredClone(state);
+    this.#search = this.#searchOf(state.epoch, search ?? undefined);
+  }
+
+  plan(): RoundPlan<CoverageQuery> {
+    const stage = this.#nextStage();
+    const { probes, published, size, until } = stage;
+    const left = stage === this.#state.stage ? until - this.#search.answers : size;
+    const largest = Math.max(LARGEST_ROUND / this.#search.target.channel.signal ** 2, 1000, size / 50);
+    const thresholds = published === null ? probes : [...probes, published];
+    return {
+      queries: thresholds.map((threshold) => ({ ...this.#question, threshold })),
+      shares: thresholds.map((_, index) => (index < probes.length ? 1 : PUBLISHED_SEATS)),
+      answers: Math.ceil(Math.min(left, largest)),
+      seats: Math.ceil(1.5 * size),
+      note: stage,
+    };
+  }
+
+  begin({ note, queries }: Round<CoverageQuery>): void {
+    const state = this.#state;
+    const stage = note as Stage;
+    const isNewEpoch = stage.epoch.index !== state.epoch.index;
+    if (isNewEpoch) {
+      state.epoch = stage.epoch;
+      state.stretches = [];
+      this.#search = this.#searchOf(stage.epoch);
+    }
+    const thresholds = queries.map(({ threshold }) => threshold);
+    if (isNewEpoch || stage.index !== state.stage?.index) this.#search.begin(stage.index, thresholds);
+    state.stage = stage;
+    openStretch(state.stretches);
+  }
+
+  absorb({ round, queryIndices, values }: ReportBatch<CoverageQuery>): void {
+    const state = this.#state;
+    const stage = round.note as Stage;
+    const rows = round.queries.map(({ threshold }) => ({ threshold, answers: 0, yes: 0 }));
+    values.forEach((value, report) => {
+      const row = rows[queryIndices[report]];
+      const decoded = this.#channel.decode(value);
+      if (row.threshold === stage.published) addToMeter(state.meter, decoded);
+      if (decoded === 0.5) state.roundUp = !state.roundUp;
+      row.answers++;
+      if (decoded === 0.5 ? state.roundUp : decoded > 0.5) row.yes++;
+    });
+    if (stage.epoch.index !== state.epoch.index) return;
+
+    const { channel, tau } = this.#search.target;
+    const { published, error, tied } = stage;
+    for (const row of rows.filter(({ answers }) => answers > 0)) {
+      this.#search.add(stage.index, row);
+      if (published === null || error === null) continue;
+      const { threshold, answers, yes } = row;
+      const excess = answers * (channel.decode(yes / answers) - tau);
+      const slack = answers * error;
+      if (threshold >= published) addLean(state.stretches, 0, { answers, excess: -excess, slack });
+      // A tied threshold covers more than the target, and is right all the same.
+      if (tied ? threshold < published : threshold <= published)
+        addLean(state.stretches, 1, { answers, excess, slack });
+    }
+  }
+
+  findings(): Findings {
+    const { epoch, meter } = this.#state;
+    const { interval, live, settled, condition } = this.#search.assessment();
+    const changed = this.#hasChanged();
+    const drifted = changed || epoch.drifted;
+    const value = this.#threshold();
+    const [low, high] = scoreRange(this.#spec);
+    const beyond = condition === "above-range" || condition === "below-range";
+    return {
+      status: settled && !changed && !beyond ? "settled" : "warming-up",
+      estimates: [
+        {
+          name: "threshold",
+          value,
+          interval: toInterval(drifted ? UNBOUNDED : interval),
+          live: toInterval(drifted ? UNBOUNDED : live),
+        },
+      ],
+      warnings: [
+        ...(drifted ? [DRIFT] : []),
+        ...(condition === "ties" ? [TIES] : []),
+        ...(condition === "above-range" && !this.#widerRange() ? [UNREACHABLE] : []),
+        ...(value !== null && (value < low || value > high) ? [beyondRange([low, high])] : []),
+      ],
+      coverage: readMeter(meter, this.#spec.coverage, this.#channel.variance, this.#spec.level),
+    };
+  }
+
+  snapshot(): TrackingSnapshot {
+    return { ...this.#state, search: this.#search.snapshot() };
+  }
+
+  successor(): TrackingSnapshot {
+    return startingFrom(this.#state.epoch.range, this.#threshold());
+  }
+
+  #searchOf({ range, inherited }: Epoch, snapshot?: SearchSnapshot): QuantileSearch {
+    const reach = Math.abs(inherited ?? 0) / 2;
+    const start: Bounds | null = inherited ? [inherited - reach, inherited + reach] : null;
+    const { coverage, level } = this.#spec;
+    const target = new Target(coverage, roundedEpsilon(this.#channel), { range });
+    return new QuantileSearch(target, level, snapshot ?? { tally: new Tally().snapshot(), start });
+  }
+
+  /** Null stands for unbounded sets. */
+  #threshold(): number | null {
+    const { value, interval, settled, condition } = this.#search.assessment();
+    const { inherited } = this.#state.epoch;
+    if (condition === "above-range") return null;
+    if (settled) return value;
+    const usable = this.#search.target.logOddsFloor(this.#search.answers) <= USABLE_FLOOR;
+    if (inherited !== null && (!usable || (interval[0] <= inherited && inherited <= interval[1])))
+      return clamp(inherited, ...interval);
+    return usable ? value : null;
+  }
+
+  #hasChanged(): boolean {
+    const search = this.#search;
+    return search.assessment().condition === "drift" || hasChanged(this.#state.stretches, search.target.floor(1) ** 2);
+  }
+
+  /** Defined if the threshold may lie beyond the search's range, and that can still grow. */
+  #widerRange(): [number, number] | undefined {
+    const { condition } = this.#search.assessment();
+    const [low, high] = this.#state.epoch.range;
+    const declared = scoreRange(this.#spec);
+    if (high - low >= WIDEST * (declared[1] - declared[0])) return undefined;
+    if (condition === "above-range" || condition === "near-top") return [low, high + WIDENING * (high - low)];
+    return condition === "below-range" ? [low - WIDENING * (high - low), high] : undefined;
+  }
+
+  #nextStage(): Stage {
+    const { epoch, stage } = this.#state;
+    const changed = this.#hasChanged();
+    const wider = this.#widerRange();
+    const published = this.#threshold();
+    if (changed || wider) {
+      const range = wider ?? epoch.range;
+      const next: Epoch = { index: epoch.index + 1, range, inherited: published, drifted: epoch.drifted || changed };
+      return stageOf(next, 0, this.#searchOf(next), published);
+    }
+    if (stage && this.#search.answers < stage.until) return stage;
+    return stageOf(epoch, (stage?.index ?? -1) + 1, this.#search, published);
+  }
+}
+
+function startingFrom(range: [number, number], inherited: number | null): TrackingSnapshot {
+  const epoch: Epoch = { index: 0, range, inherited, drifted: false };
+  return { epoch, stage: null, stretches: [], meter: [], roundUp: false, search: null };
+}
+
+function stageOf(epoch: Epoch, index: number, search: QuantileSearch, published: number | null): Stage {
+  const { answers, target } = search;
+  const { settled, condition } = search.assessment();
+  const smallest = clamp(SMALLEST_STAGE / target.channel.signal ** 2, 60, 2000);
+  const size = Math.ceil(clamp(GROWTH * answers, smallest, LARGEST_STAGE));
+  const error = settled ? ERROR_OVER_FLOOR * target.floor(answers) : null;
+  const tied = condition !== undefined;
+  return { epoch, index, probes: search.nextThresholds(), published, error, tied, size, until: answers + size };
+}

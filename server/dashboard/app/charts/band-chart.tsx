@@ -1,0 +1,154 @@
+import type { JSX } from "preact";
+import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
+import uPlot from "uplot";
+import type { TrackPoint } from "../../messages.js";
+import { counted, formatMoment, type Notation } from "../words.js";
+import { chartFont, paintBand, paintMarks, type Slice, themeColour } from "./band-paint.js";
+import type { Mark } from "./marks.js";
+import { verticalSpan } from "./scale.js";
+import { useWidth } from "./use-width.js";
+
+interface Props {
+  readonly label: string;
+  readonly over: "reports" | "time";
+  readonly track: readonly TrackPoint[];
+  /** Given for windows: each point is then a box, from its time to its end. */
+  readonly ends?: readonly number[];
+  readonly marks: readonly Mark[];
+  readonly notation: Notation;
+  readonly height: number;
+}
+
+const COMPACT = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 4 });
+/** The share of a window's width that is left blank on each side. */
+const WINDOW_GAP = 0.06;
+
+/** An estimate with its live band. */
+export function BandChart(props: Props): JSX.Element {
+  const { label, over, track, notation, height } = props;
+  const holder = useRef<HTMLDivElement>(null);
+  const plot = useRef<uPlot | undefined>(undefined);
+  const latest = useRef(props);
+  latest.current = props;
+  const width = useWidth(holder);
+  const [pointed, setPointed] = useState<number | null>(null);
+
+  useLayoutEffect(() => {
+    if (width === 0 || !holder.current) return undefined;
+    const options = { width, height, ...optionsOf(() => latest.current, setPointed) };
+    const chart = new uPlot(options, dataOf(latest.current), holder.current);
+    plot.current = chart;
+    return () => chart.destroy();
+  }, [width, height, over]);
+  useLayoutEffect(() => plot.current?.setData(dataOf(props)), [track]);
+  useEffect(() => {
+    const scheme = matchMedia("(prefers-color-scheme: dark)");
+    const redraw = (): void => plot.current?.redraw();
+    scheme.addEventListener("change", redraw);
+    return () => scheme.removeEventListener("change", redraw);
+  }, []);
+
+  const point = pointed === null ? undefined : track[pointed];
+  return (
+    <figure class="chart">
+      <div ref={holder} role="img" aria-label={label} data-points={track.length} style={{ height: `${height}px` }} />
+      {point && <figcaption class="readout">{describe(point, notation)}</figcaption>}
+    </figure>
+  );
+}
+
+function describe([time, reports, value, low, high]: TrackPoint, notation: Notation): string {
+  const estimate = notation.value({ name: "", value, interval: [low, high], live: [low, high] });
+  return `${estimate} (${notation.interval([low, high])}) · ${counted(reports, "report")} · ${formatMoment(time)}`;
+}
+
+function positionsOf({ over, track, ends }: Props): number[] {
+  if (over === "reports") return track.map(([, reports]) => reports);
+  return track.map(([time], index) => (time + (ends?.[index] ?? time)) / 2);
+}
+
+function dataOf(props: Props): uPlot.AlignedData {
+  return [positionsOf(props), props.track.map(([, , value]) => value)];
+}
+
+function slicesOf(props: Props): Slice[] {
+  const { track, ends } = props;
+  const edges = positionsOf(props).map((x, index) => ({ x, low: track[index][3], high: track[index][4] }));
+  if (!ends) return edges.slice(1).map((edge, index) => [edges[index], edge]);
+  return edges.map((edge, index) => {
+    const reach = (ends[index] - track[index][0]) * (0.5 - WINDOW_GAP);
+    return [
+      { ...edge, x: edge.x - reach },
+      { ...edge, x: edge.x + reach },
+    ];
+  });
+}
+
+function horizontalSpan({ over, track, ends }: Props): [number, number] {
+  const [time, reports] = track[track.length - 1];
+  if (over === "reports") return [0, reports];
+  return [track[0][0], Math.max(ends?.at(-1) ?? time, track[0][0] + 1000)];
+}
+
+function timeLabels(_: uPlot, times: number[], __: number, ___: number, stepMs: number): string[] {
+  const day = 86_400_000;
+  const format: Intl.DateTimeFormatOptions = {
+    ...(stepMs < day && { hour: "2-digit", minute: "2-digit" }),
+    ...(stepMs < 60_000 && { second: "2-digit" }),
+    ...(stepMs < 1000 && { fractionalSecondDigits: 1 }),
+    ...(stepMs < day && stepMs * times.length > day && { weekday: "short" }),
+    ...(stepMs >= day && { day: "numeric", month: "short" }),
+  };
+  return times.map((time) => new Date(time).toLocaleString("en-GB", format));
+}
+
+function optionsOf(
+  current: () => Props,
+  onPoint: (index: number | null) => void,
+): Omit<uPlot.Options, "width" | "height"> {
+  const { over, ends } = current();
+  const accent = (): string => themeColour("accent");
+  const axis: uPlot.Axis = {
+    stroke: () => themeColour("muted"),
+    font: chartFont(12),
+    grid: { stroke: () => themeColour("grid"), width: 1 },
+    ticks: { show: false },
+  };
+  return {
+    ms: 1,
+    padding: [8, 26, 0, 0],
+    legend: { show: false },
+    cursor: { y: false, drag: { x: false, y: false } },
+    scales: {
+      x: { time: over === "time", range: () => horizontalSpan(current()) },
+      y: { range: () => [...verticalSpan(current().track, current().marks, !ends)] },
+    },
+    axes: [
+      {
+        ...axis,
+        size: 28,
+        space: 84,
+        values: over === "time" ? timeLabels : (_, counts) => counts.map((count) => COMPACT.format(count)),
+      },
+      {
+        ...axis,
+        space: 40,
+        values: (_, values) => values.map((value) => current().notation.number(value)),
+        size: (_, labels) => 16 + 7 * Math.max(3, ...(labels ?? []).map(({ length }) => length)),
+      },
+    ],
+    series: [
+      {},
+      {
+        stroke: accent,
+        width: 2,
+        points: { show: () => ends !== undefined || current().track.length < 2, size: 6, fill: accent },
+      },
+    ],
+    hooks: {
+      drawAxes: [(plot) => paintBand(plot, slicesOf(current()))],
+      draw: [(plot) => paintMarks(plot, current().marks)],
+      setCursor: [({ cursor }) => onPoint(cursor.idx ?? null)],
+    },
+  };
+}

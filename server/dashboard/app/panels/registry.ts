@@ -1,0 +1,32 @@
+import type { JSX } from "preact";
+import type { StudyView } from "../../messages.js";
+import { ActivityPanel } from "./activity.js";
+import { AlertsPanel } from "./alerts.js";
+import { CoveragePanel } from "./coverage.js";
+import { EstimatePanel, TimePanel, WindowsPanel } from "./estimate.js";
+import { FrequenciesPanel } from "./frequencies.js";
+import { PrivacyPanel } from "./privacy.js";
+import { QuantilesPanel } from "./quantiles.js";
+import { CoefficientsPanel, RegionPanel } from "./regression.js";
+import { StatusPanel } from "./status.js";
+
+/** A panel that has nothing to say about a study returns null. */
+type StudyPanel = (view: StudyView) => JSX.Element | null;
+
+export const MAIN_PANELS: readonly StudyPanel[] = [
+  FrequenciesPanel,
+  CoefficientsPanel,
+  RegionPanel,
+  EstimatePanel,
+  QuantilesPanel,
+  WindowsPanel,
+  TimePanel,
+];
+
+export const SIDE_PANELS: readonly StudyPanel[] = [
+  AlertsPanel,
+  CoveragePanel,
+  StatusPanel,
+  ActivityPanel,
+  PrivacyPanel,
+];

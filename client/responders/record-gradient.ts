@@ -18,7 +18,7 @@ export class RecordGradient {
   outcome: number = 0;
   weight: number = 1;
   readonly gradient: Float64Array;
-  /** The record's Hessian is this times xx′, for a `weighted` model. */
+  /** The record's Hessian is this times xx′, for a `published` model. */
   curvature: number = 0;
   readonly #model: GradientModel;
   readonly #reader: DesignReader;
@@ -39,7 +39,7 @@ export class RecordGradient {
     const design = this.design;
     this.outcome = this.#readOutcome(record);
     if (Number.isNaN(this.outcome) || !this.#reader.read(record, design)) return false;
-    if (!this.#model.weighted) {
+    if (!this.#model.published) {
       let squaredLength = 0;
       for (let index = 1; index < design.length; index++) squaredLength += design[index] * design[index];
       this.weight = directionWeight(squaredLength);
@@ -61,7 +61,7 @@ export class RecordGradient {
    */
   differentiate(record: DeviceRecord, parameters: ArrayLike<number>, threshold: number): void {
     const { design, gradient } = this;
-    const { loss, weighted, value } = this.#model;
+    const { loss, published, value } = this.#model;
     if (!this.read(record)) {
       gradient.fill(0).fill(INLIER_OFFSET, design.length);
       this.curvature = 0;
@@ -78,7 +78,7 @@ export class RecordGradient {
     } else {
       const residual = this.outcome - predicted;
       const side = this.#sides[Number(residual >= 0)];
-      slope = -side * clamp(residual / threshold, -1, 1) * (weighted ? threshold : 1);
+      slope = -side * clamp(residual / threshold, -1, 1) * (published ? threshold : 1);
       this.curvature = this.weight * side * Number(Math.abs(residual) <= threshold);
       if (gradient.length > design.length) {
         gradient[design.length] = inlierPart(residual, threshold, value.resolution ?? 0) - 0.5;

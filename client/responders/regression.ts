@@ -29,12 +29,12 @@ function checkModel(query: UncheckedQuery): GradientModel {
   const loss = LOSSES.find((name) => name === query.loss);
   demand(loss !== undefined, "loss");
   const logistic = loss === "logistic";
-  const weighted = query.weighted === true;
+  const published = query.published === true;
   const threshold = logistic ? undefined : given("threshold", 1e-100, 1e100);
-  demand(logistic || !weighted || threshold !== undefined, "threshold");
+  demand(logistic || !published || threshold !== undefined, "threshold");
   const mu = given("mu", MIN_MU, MAX_MU);
   const hessianMu = given("hessianMu", MIN_MU, MAX_MU);
-  demand(hessianMu === undefined || (weighted && mu !== undefined), "hessianMu");
+  demand(hessianMu === undefined || (published && mu !== undefined), "hessianMu");
   checkCovariates(query.covariates);
   // Only the key that was checked is kept.
   const covariates = (query.covariates as Covariate[]).map(
@@ -47,7 +47,7 @@ function checkModel(query: UncheckedQuery): GradientModel {
     value: checkOutcome(query.value, logistic),
     covariates,
     threshold,
-    weighted,
+    published,
     epsilon: mu === undefined ? checkEpsilon(query.epsilon) : undefined,
     mu,
     hessianMu,

@@ -18,6 +18,8 @@ export function quantileRegressionEstimator(spec: QuantileRegressionSpec, snapsh
     gain: tau * (1 - tau),
     // That of an exponential tail under normal covariates, fading to nothing at the median.
     chordExcess: 0.7 * (1 - 2 * tau) ** 2,
+    // That of an exponential tail.
+    worstBend: 0.4,
     longestProbe: 0.7,
     signs: sign,
     channel: (centres) => quantileRegressionChannel(spec, sign ? centres : undefined),

@@ -32,11 +32,11 @@ export interface GradientModel {
   /** Huber's c. Where a loss needs one and has none, log c is the last parameter. */
   readonly threshold?: number;
   /** The published gradient: covariates in their own units, and each record weighted by min(1, 2/|x|²). */
-  readonly weighted?: boolean;
+  readonly published?: boolean;
   /** PrivUnit's, unless there is a `mu`. */
   readonly epsilon?: number;
   readonly mu?: number;
-  /** With `mu` and `weighted`: also send the upper triangle of the record's Hessian, at this further cost. */
+  /** With `mu` and `published`: also send the upper triangle of the record's Hessian, at this further cost. */
   readonly hessianMu?: number;
 }
 
@@ -49,6 +49,8 @@ export interface GradientQuery extends GradientModel {
 export interface GradientLayout {
   /** What each coordinate of the gradient is multiplied by before it is randomized. */
   readonly emphasis: Float64Array;
+  /** No gradient is longer than this after its emphasis. */
+  readonly radius: number;
   readonly gradient: VectorRandomizer;
   readonly hessian?: VectorRandomizer;
   readonly cost: PrivacyEvent;
@@ -73,10 +75,10 @@ export function estimatesThreshold({ loss, threshold }: Pick<GradientModel, "los
   return loss !== "logistic" && threshold === undefined;
 }
 
-/** The weights of residuals below and above zero. Unless `weighted`, the larger is 1. */
-export function sideWeights({ loss, tau = 0.5, weighted }: GradientModel): [below: number, above: number] {
+/** The weights of residuals below and above zero. Unless `published`, the larger is 1. */
+export function sideWeights({ loss, tau = 0.5, published }: GradientModel): [below: number, above: number] {
   if (loss !== "expectile") return [1, 1];
-  const unit = weighted ? 1 : Math.max(tau, 1 - tau);
+  const unit = published ? 1 : Math.max(tau, 1 - tau);
   return [(1 - tau) / unit, tau / unit];
 }
 
@@ -90,13 +92,13 @@ export function inlierPart(residual: number, threshold: number, resolution: numb
 
 /** Both ends work out the bounds from the model, so a query never states one. */
 export function gradientLayout(model: GradientModel): GradientLayout {
-  const { loss, threshold = 1, weighted, epsilon, mu, hessianMu } = model;
+  const { loss, threshold = 1, published, epsilon, mu, hessianMu } = model;
   const slopes = designColumns(model.covariates).length;
   const heavierSide = Math.max(...sideWeights(model));
   const emphasis = new Float64Array(1 + slopes + Number(estimatesThreshold(model))).fill(1);
   const dimension = emphasis.length;
   let radius = Math.SQRT2 * threshold * heavierSide;
-  if (!weighted) {
+  if (!published) {
     emphasis[0] = INTERCEPT_EMPHASIS;
     radius = Math.hypot(1, estimatesThreshold(model) ? 0.5 : 0);
   }
@@ -106,12 +108,13 @@ export function gradientLayout(model: GradientModel): GradientLayout {
       ? new PrivUnitRandomizer(dimension, radius, epsilon as number)
       : new GaussianRandomizer(dimension, radius, mu);
   if (mu === undefined || hessianMu === undefined) {
-    return { emphasis, gradient, cost: gradient.cost, width: dimension, levels: gradient.levels };
+    return { emphasis, radius, gradient, cost: gradient.cost, width: dimension, levels: gradient.levels };
   }
   const hessianRadius = loss === "logistic" ? 0.5 : 2 * heavierSide;
   const hessian = new GaussianRandomizer((dimension * (dimension + 1)) / 2, hessianRadius, hessianMu);
   return {
     emphasis,
+    radius,
     gradient,
     hessian,
     cost: { kind: "gaussian", mu: roundUp(Math.hypot(mu, hessianMu)) },

@@ -126,15 +126,15 @@ function noiseOf(spec: RegressionSpec): Pick<GradientModel, "epsilon" | "mu" | "
 /** All of a study's queries but their parameters. */
 export function gradientModel(spec: RegressionSpec): GradientModel {
   const { loss, tau, value, covariates } = spec;
-  const weighted = spec.method === "sgd";
-  const threshold = spec.threshold ?? (weighted && loss !== "logistic" ? PUBLISHED_THRESHOLD : undefined);
+  const published = spec.method === "sgd";
+  const threshold = spec.threshold ?? (published && loss !== "logistic" ? PUBLISHED_THRESHOLD : undefined);
   return {
     loss,
     value,
     covariates,
     ...(tau && { tau }),
     ...(threshold && { threshold }),
-    ...(weighted && { weighted }),
+    ...(published && { published }),
     ...noiseOf(spec),
   };
 }

@@ -1,10 +1,11 @@
-import { readFileSync } from "node:fs";
-import { gunzipSync } from "node:zlib";
 import { sampleNormal } from "../../shared/random/samplers.js";
 import { seededRandom } from "../../shared/random/seeded.js";
 import { parseStudySpec } from "../../shared/studies/spec.js";
+import { numericColumn } from "../../shared/tables/table.js";
 import { evaluate } from "../evaluate.js";
 import type { EstimateSummary } from "../summary.js";
+import { barsFor } from "./bars.js";
+import { flightsTable } from "./flights.js";
 import type { Figure, Reproduction } from "./reproduction.js";
 
 interface Population {
@@ -28,13 +29,12 @@ function fromNormal(transform: (normal: number) => number): () => Float64Array {
   };
 }
 
-function flightDelays(): Float64Array {
-  const file = readFileSync(new URL("../../../examples/flights.csv.gz", import.meta.url));
-  const rows = gunzipSync(file).toString().trim().split("\n").slice(1);
-  return Float64Array.from(rows, (row) => Number.parseFloat(row));
-}
-
-const FLIGHTS: Population = { name: "flight delay", range: [-120, 1500], resolution: 1, values: flightDelays };
+const FLIGHTS: Population = {
+  name: "flight delay",
+  range: [-120, 1500],
+  resolution: 1,
+  values: () => numericColumn(flightsTable(), "delay"),
+};
 const LATENCY: Population = { name: "latency", range: [0, 60_000], values: fromNormal((z) => Math.exp(5.3 + 0.8 * z)) };
 const INCOME: Population = { name: "income", range: [0, 1e7], values: fromNormal((z) => Math.exp(10.8 + 0.9 * z)) };
 const NORMAL: Population = { name: "N(0, 1)", range: [-10, 10], values: fromNormal((z) => z) };
@@ -50,9 +50,6 @@ const DEFAULT_CASES: readonly Case[] = [
 const DEFAULT_RUNS = 200;
 const RECURSION_RUNS = 50;
 const FEWEST_RUNS = 4;
-/** In Monte Carlo standard errors. */
-const ALLOWANCE = 3;
-const FALSE_FAILURES = 0.001;
 
 interface Measurement extends EstimateSummary {
   readonly settled: number;
@@ -78,43 +75,12 @@ function titleOf(method: string, { population, tau, epsilon }: Case, concurrency
   return `${method}, ${population.name}, τ = ${tau}, ε = ${epsilon}, ${concurrency.toLocaleString("en-US")} at once`;
 }
 
-/** The share of runs that events of this rate exceed only with a chance of `FALSE_FAILURES`. */
-function unluckyShare(rate: number, runs: number): number {
-  let events = 0;
-  let chance = (1 - rate) ** runs;
-  for (let beyond = 1 - chance; beyond > FALSE_FAILURES && events < runs; beyond -= chance) {
-    chance *= ((runs - events) * rate) / ((events + 1) * (1 - rate));
-    events++;
-  }
-  return events / runs;
-}
-
-/** The bars are set for `DEFAULT_RUNS`. With fewer runs they give way by the added Monte Carlo error. */
-function barsFor(
-  title: string,
-  runs: number,
-): Record<"share" | "rare" | "size", (label: string, measured: number, bar: number) => Figure> {
-  const slack = ALLOWANCE * Math.max(0, runs ** -0.5 - DEFAULT_RUNS ** -0.5);
-  const shareSlack = (rate: number): number => Math.max(0, unluckyShare(rate, runs) - unluckyShare(rate, DEFAULT_RUNS));
-  const figure = (label: string, measured: number, low: number, high: number): Figure => ({
-    label: `${title}: ${label}`,
-    paper: null,
-    measured,
-    accepted: [low, high],
-  });
-  return {
-    share: (label, measured, bar) => figure(label, measured, bar - shareSlack(1 - bar), Infinity),
-    rare: (label, measured, bar) => figure(label, measured, -Infinity, bar + shareSlack(bar)),
-    size: (label, measured, bar) => figure(label, measured, -Infinity, bar * (1 + slack / Math.SQRT2)),
-  };
-}
-
 function* defaultMethod(seed: number, runs: number): Iterable<Figure> {
   for (const concurrency of [10_000, 1]) {
     for (const [index, study] of DEFAULT_CASES.entries()) {
       // With one seed for all, the cases would share their noise, and pass or fail together.
       const measured = measure(study, "auto", concurrency, runs, seed + index);
-      const { share, rare, size } = barsFor(titleOf("auto", study, concurrency), runs);
+      const { share, rare, size } = barsFor(titleOf("auto", study, concurrency), runs, DEFAULT_RUNS);
       yield share("coverage", measured.coverage, 0.92);
       yield share("settled", measured.settled, 0.95);
       yield size("rank error / floor", measured.rankErrorOverFloor, 1.3);
@@ -138,7 +104,7 @@ function* recursion(seed: number, runs: number): Iterable<Figure> {
     const study = { ...P90, population };
     const measured = measure(study, "sgd", concurrency, runs, seed);
     const title = titleOf("sgd", study, concurrency);
-    const { share, size } = barsFor(title, runs);
+    const { share, size } = barsFor(title, runs, DEFAULT_RUNS);
     yield share("covers, or withholds its interval", measured.coverage, 0.92);
     yield { label: `${title}: settled`, paper: null, measured: measured.settled, accepted: null };
     if (population === NORMAL) yield size("RMSE", measured.rmse, 0.022);

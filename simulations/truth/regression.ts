@@ -39,7 +39,7 @@ function sampleOf(model: GradientModel, table: Table): Sample {
 /** Centres and scales the covariates in place, and returns the contrasts that give coefficients in the user's units. */
 function standardize(model: GradientModel, { columns }: Sample): number[][] {
   const units = designColumns(model.covariates).map((design, index) => {
-    const { middle, halfWidth } = model.weighted ? { middle: 0, halfWidth: 1 } : design;
+    const { middle, halfWidth } = model.published ? { middle: 0, halfWidth: 1 } : design;
     const column = columns[index + 1];
     const centre = column.every((value) => value === column[0]) ? column[0] : mean(column);
     const deviation = Math.sqrt(mean(column.map((value) => (value - centre) ** 2))) || 1;

@@ -101,6 +101,12 @@ test.each([
   expect([runs[0].status, codes, runs[0].regions.interval]).toEqual(["warming-up", ["drift"], null]);
 });
 
+test("a live interval that misses is not taken for drift", () => {
+  const { summary, liveMissRate } = trials({ ...simple, level: 0.5 }, skewed(), { runs: 20 });
+  expect(liveMissRate).toBeGreaterThan(0.03);
+  expect(summary.warnings.drift).toBeUndefined();
+});
+
 test("the sign option agrees where the model is true, is tighter under a loose range, and says what it assumes", () => {
   const spec = { ...simple, covariates: [covariate("a"), covariate("b", [-10, 20])] };
   const [plain, signs] = [false, true].map((sign) => trials({ ...spec, sign }, skewed(), { runs: 6 }));

@@ -31,11 +31,12 @@ test.each([
   expect(gaussianEpsilon(mu, 0)).toBe(Infinity);
 });
 
-test("a second Gaussian answer makes μ into √2 μ, and pure ones add to that", () => {
+test("a second Gaussian answer makes μ into √2 μ, and a pure one then counts as GDP too", () => {
   const gaussian = { kind: "gaussian", mu: 1 };
   const twice = withCharge(withCharge([], gaussian), gaussian);
   expect(epsilonOf(twice, 1e-5)).toBeCloseTo(6.573, 3);
-  expect(epsilonOf(withCharge(twice, { kind: "pure", epsilon: 1 }), 1e-5)).toBeCloseTo(7.573, 3);
+  // From SciPy, for μ² = 2 + (2Φ⁻¹(e/(1 + e)))².
+  expect(epsilonOf(withCharge(twice, { kind: "pure", epsilon: 1 }), 1e-5)).toBeCloseTo(9.2395, 3);
 });
 
 function costOf(spec) {

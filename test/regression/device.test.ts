@@ -5,7 +5,7 @@ import { RecordGradient } from "../../client/responders/record-gradient.js";
 import { responderFor } from "../../client/responders/registry.js";
 import { regressionChannel } from "../../server/estimators/regression/channel.js";
 import { seededRandom } from "../../shared/random/seeded.js";
-import { gradientLayout } from "../../shared/studies/gradient.js";
+import { gradientLayout, INLIER_OFFSET } from "../../shared/studies/gradient.js";
 import { gradientModel, gradientTerms } from "../../shared/studies/regression.js";
 import { paperSpec } from "../../simulations/reproduce/ldp-sgd-model.js";
 import { scratchFolder } from "../support/scratch.js";
@@ -25,13 +25,34 @@ test("the published gradient reaches its bound at x = (1, 1), y = 10", () => {
   expect(gradientOf(specOf({}), record, [0, 0])).toEqual([-1.345, -1.345]);
 });
 
-test("the default gradient is unweighted, with a last coordinate for the threshold", () => {
-  const spec = specOf({ method: "auto", loss: "expectile", tau: 0.8 });
-  expect(gradientOf(spec, { s: 4, y: 10 }, [0, 0], 2)).toEqual([-1, -0.5, -0.8]);
-  expect(gradientOf(spec, { s: 4, y: -1 }, [0, 0], 2)).toEqual(
-    [0.125, 0.0625, 0.2].map((entry) => expect.closeTo(entry)),
-  );
+test("the default gradient is weighted by its direction, with a last coordinate of ±½ for the threshold", () => {
+  const spec = specOf({ method: "auto", loss: "expectile", tau: 0.8, covariates: [{ field: "s", range: [-10, 10] }] });
+  const near = (entries) => entries.map((entry) => expect.closeTo(entry, 9));
+  // At W = 0.4 the weight is 1/√(0.3² + 0.4²) = 2.
+  expect(gradientOf(spec, { s: 4, y: 10 }, [0, 0], 2)).toEqual(near([-2, -0.8, -0.5]));
+  expect(gradientOf(spec, { s: 4, y: -1 }, [0, 0], 2)).toEqual(near([0.25, 0.1, 0.5]));
 });
+
+test.each([{ loss: "huber" }, { loss: "huber", threshold: 3 }, { loss: "expectile", tau: 0.1 }, { loss: "logistic" }])(
+  "no record takes the default gradient past the randomizer's radius, and some reach it: %j",
+  (keys) => {
+    const covariates = [
+      { field: "s", range: [-8, 8] },
+      { field: "t", range: [0, 1] },
+    ];
+    const spec = specOf({ method: "auto", mu: undefined, epsilon: 1, covariates, ...keys });
+    const { emphasis, radius } = gradientLayout(gradientModel(spec));
+    const number = fc.oneof(fc.double({ min: -40, max: 40, noNaN: true }), fc.constantFrom(0, 0.5, 1e300, -1e300));
+    const cell = fc.oneof({ arbitrary: number, weight: 9 }, fc.constantFrom(Number.NaN, -Infinity, null, "text"));
+    const parameters = fc.array(fc.double({ min: -50, max: 50, noNaN: true }), { minLength: 4, maxLength: 4 });
+    const cases = fc.sample(fc.tuple(fc.record({ y: cell, s: cell, t: cell }), parameters), { seed: 1, numRuns: 3000 });
+    const lengths = cases.map(([held, point]) => {
+      const gradient = gradientOf(spec, held, point, spec.threshold ?? Math.exp(point[3]));
+      return Math.hypot(...gradient.map((entry, index) => entry * emphasis[index]));
+    });
+    expect(Math.max(...lengths) / radius).toBeCloseTo(1, 12);
+  },
+);
 
 test("a logistic outcome is 0 or 1, whatever its labels", () => {
   const slopeFor = (value, y) =>
@@ -41,10 +62,10 @@ test("a logistic outcome is 0 or 1, whatever its labels", () => {
 });
 
 test.each([{ y: 1 }, { plan: "pro" }, { y: "n/a", plan: "pro" }, { y: 1, plan: "other" }])(
-  "%j has a zero gradient",
+  "%j pulls neither way",
   (held) => {
     const spec = specOf({ method: "auto", covariates: [{ field: "plan", categories: ["free", "pro"] }] });
-    expect(gradientOf(spec, held, [3, 3])).toEqual([0, 0, 0]);
+    expect(gradientOf(spec, held, [3, 3])).toEqual([0, 0, INLIER_OFFSET]);
   },
 );
 

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { RecordGradient } from "../../client/responders/record-gradient.js";
+import { INLIER_OFFSET } from "../../shared/studies/gradient.js";
 import { gradientModel } from "../../shared/studies/regression.js";
 import { recordAt } from "../../shared/tables/table.js";
 import { paperSpec } from "../../simulations/reproduce/ldp-sgd-model.js";
@@ -27,10 +28,15 @@ const specOf = (keys) =>
   });
 const late = { loss: "logistic", value: { field: "delay", range: [15, 16] } };
 
+// The outside fits weigh a flight by 1/√(0.3² + (distance/2500 − 1)² + (time/12 − 1)²).
 test.each([
-  ["statsmodels' Logit", late, [-2.389247295349957, 8.511852378422958e-5, 0.06963017616616166]],
-  ["its weighted GLM", { ...late, method: "sgd" }, [-2.0871608363386205, -3.926901848150756e-5, 0.052793213482387455]],
-  ["SciPy's Huber least squares", { threshold: 20 }, [-2.9496388014584047, -0.001522022526380948, 0.4101499960150897]],
+  ["statsmodels' weighted GLM", late, [-2.354959920098581, 1.0093253117502522e-4, 0.06646462345406218]],
+  [
+    "the same with the published weights",
+    { ...late, method: "sgd" },
+    [-2.0871608363386205, -3.926901848150756e-5, 0.052793213482387455],
+  ],
+  ["SciPy's weighted Huber fit", { threshold: 20 }, [-2.799380936668611, -0.0015204104877810927, 0.39872061563868294]],
 ])("the exact answer agrees with %s", (_, keys, expected) => {
   const values = Object.values(regressionTruth(specOf(keys), flights).values);
   expect(values.map((value, index) => value / expected[index])).toEqual(expected.map(() => expect.closeTo(1, 5)));
@@ -41,7 +47,7 @@ test.each([{}, { loss: "expectile", tau: 0.9 }])("devices' gradients add up to 0
   const { values, threshold } = solveRegression(spec, flights);
   const slopes = [2500 * values.distance, 12 * values.time];
   const own = new RecordGradient(gradientModel(spec));
-  const total = [0, 0, 0, 0];
+  const total = [0, 0, 0, -INLIER_OFFSET];
   for (let row = 0; row < flights.rowCount; row++) {
     own.differentiate(recordAt(flights, row), [values.intercept + slopes[0] + slopes[1], ...slopes], threshold);
     for (const [index, entry] of own.gradient.entries()) total[index] += entry / flights.rowCount;

@@ -40,7 +40,8 @@ export class Frame<Query> {
   readonly toParameters: Matrix;
   readonly fromGradients: Matrix;
 
-  constructor(model: LinearModel<Query>, spreads: readonly Spread[]) {
+  /** @param origin Parameters to start from, in place of the outcome's centre and no slopes. */
+  constructor(model: LinearModel<Query>, spreads: readonly Spread[], origin?: readonly number[]) {
     const remaining = [...spreads];
     const outcome = (model.outcome && remaining.shift()) ?? { centre: 0, scale: 1 };
     this.model = model;
@@ -65,7 +66,7 @@ export class Frame<Query> {
     });
 
     const { nuisance } = model;
-    this.origin = [outcome.centre, ...centres.map(() => 0), ...(nuisance ? [nuisance.start(outcome)] : [])];
+    this.origin = origin ?? [outcome.centre, ...centres.map(() => 0), ...(nuisance ? [nuisance.start(outcome)] : [])];
     if (nuisance) {
       this.toParameters.set(this.coefficients, this.coefficients, nuisance.scale);
       this.fromGradients.set(this.coefficients, this.coefficients, 1 / nuisance.gain);

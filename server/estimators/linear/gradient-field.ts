@@ -10,7 +10,9 @@ import { type ProbeRound, pointsOf, type Stance } from "./probe-round.js";
 const FARTHEST_CENTRE = 2.5;
 const LONGEST_PROBE = 1.8;
 /** How far a coordinate of the mean gradient bends away from a line, at one scale. */
-const [TYPICAL_BEND, WORST_BEND] = [0.1, 0.4];
+const TYPICAL_BEND = 0.1;
+/** In scales: an error far too large for intervals. */
+const LOST_IN_NOISE = 0.35;
 /** About this many rounds in a row lie on the same side of the root, so their bends add up. */
 const ROUNDS_ALIKE = 20;
 /** How many reports the channel's own figure for the noise is worth. */
@@ -60,7 +62,7 @@ export function fitField(frame: Frame<unknown>, all: readonly ProbeRound[], stan
   const slope = fitJacobian(frame, rounds, sizeOf);
   // One report's noise, in units that the gradient moves by over one scale.
   const typicalNoise = Math.exp(mean(noise.diag().map(Math.log)));
-  return { ...slope, ...fitLevel(rounds, typicalNoise, distanceOf, stance), noise, rounds };
+  return { ...slope, ...fitLevel(frame, rounds, typicalNoise, distanceOf, stance), noise, rounds };
 }
 
 function noiseOf({ channel, fromGradients, dimension }: Frame<unknown>, rounds: readonly ProbeRound[]): Matrix {
@@ -107,6 +109,7 @@ function fitJacobian(
  * far more of it, so their mean shows how much to take off.
  */
 function fitLevel(
+  { dimension, model }: Frame<unknown>,
   rounds: readonly NearRound[],
   noise: number,
   distanceOf: (point: readonly number[]) => number,
@@ -115,7 +118,8 @@ function fitLevel(
   const pool = (cellsOf: (round: NearRound) => readonly Cell[]): Cell & { readonly bend: number } => {
     const cells = rounds.flatMap((round) => {
       // Bends differ by direction, so one figure cannot correct a round that was far away.
-      const trust = 1 / (1 + (ROUNDS_ALIKE * round.centre.count * (WORST_BEND * round.distance ** 2) ** 2) / noise);
+      const trust =
+        1 / (1 + (ROUNDS_ALIKE * round.centre.count * (model.worstBend * round.distance ** 2) ** 2) / noise);
       return cellsOf(round).map((cell) => ({ ...cell, count: trust * cell.count }));
     });
     const count = sum(cells.map((cell) => cell.count));
@@ -130,7 +134,11 @@ function fitLevel(
 
   // A correction that would add more noise than it removes bias is shrunk away.
   const contrast = Math.max(0, sides.bend - centres.bend);
-  const share = (centres.bend * contrast) / (contrast ** 2 + noise / TYPICAL_BEND ** 2 / sides.count);
+  const correction = (centres.bend * contrast) / (contrast ** 2 + noise / TYPICAL_BEND ** 2 / sides.count);
+  // While noise swamps any bend, the probes do more good as further reports.
+  const [centreNoise, sideNoise] = [noise / centres.count, noise / sides.count];
+  const pooling = centreNoise / (centreNoise + sideNoise + (model.worstBend * contrast) ** 2);
+  const share = dimension * centreNoise > LOST_IN_NOISE ** 2 ? -pooling : correction;
   const corrected = (part: "point" | "gradient"): number[] =>
     along(centres[part], along(sides[part], centres[part], -1), -share);
   const variance = (1 + share) ** 2 / centres.count + (share && share ** 2 / sides.count);

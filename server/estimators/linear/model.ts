@@ -19,11 +19,13 @@ export interface LinearModel<Query> {
   readonly weight?: (squaredLength: number) => number;
   /** The share by which a probe of one scale is expected to overstate the slope. In a tail, chords beat tangents. */
   readonly chordExcess: number;
+  /** How far a coordinate of the mean gradient may bend away from a line at one scale, however skewed the outcome. */
+  readonly worstBend: number;
   /** In scales. Long probes are cheap, but flatten out for the devices in a covariate's tail. */
   readonly longestProbe: number;
   /** Whether the gradient has sign(W − centre) in place of a numeric W. Its Jacobian is then not symmetric. */
   readonly signs?: boolean;
-  /** One more parameter after the coefficients, with its own start, scale and gain. */
+  /** The log of a threshold in proportion to the scale: one more parameter, with its own start, scale and gain. */
   readonly nuisance?: { start(outcome: Spread): number; readonly scale: number; readonly gain: number };
   /** @param centres Of each W. */
   channel(centres: readonly number[]): GradientChannel<Query>;

@@ -111,6 +111,14 @@ export class Pilot {
     return this.#rounds;
   }
 
+  /** For the next window: the questions to repeat, without their answers and outside the numbering of its rounds. */
+  successor(): PilotSnapshot {
+    const rows = this.#fields.map((_, field) =>
+      this.#telltaleRows(field).map(({ threshold }) => ({ threshold, answers: 0, yes: 0 })),
+    );
+    return { surveys: [{ index: -1, rows, guesses: [] }], rechecks: [] };
+  }
+
   #ask(field: number, thresholds: readonly number[]): ThresholdQuery[] {
     return thresholds.map((threshold) => ({
       type: "threshold",

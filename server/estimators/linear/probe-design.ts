@@ -19,6 +19,8 @@ const AMPLE_SHARE = 0.04;
 const STRAINED_SHARE = 0.15;
 /** Until this many reports, finding the way matters more than the reports that it costs. */
 const EARLY_REPORTS = 20_000;
+/** In scales. */
+const ROUGH_ERROR = 0.25;
 
 /** A direction in which the estimate's error is independent of that in the others. */
 export interface Axis {
@@ -46,6 +48,11 @@ export function axesOf(field: LinearField, { jacobian, next }: Bearing): Axis[] 
     .reverse();
 }
 
+/** The standard error of the predictions, in scales. */
+export function errorOf(axes: readonly Axis[], { reports }: LinearField): number {
+  return Math.sqrt(sum(axes.map(({ noise }) => noise)) / reports);
+}
+
 export interface Allotment {
   readonly probes: number[][];
   /** For the centre, and then for each side of each probe. */
@@ -53,7 +60,13 @@ export interface Allotment {
   readonly answers: number;
 }
 
-export function allot(frame: Frame<unknown>, axes: readonly Axis[], stance: Stance, reports: number): Allotment {
+export function allot(
+  frame: Frame<unknown>,
+  field: LinearField,
+  axes: readonly Axis[],
+  stance: Stance,
+  reports: number,
+): Allotment {
   // Small rounds find the way soon, but one must hold enough to move by less than it knows.
   const smallest = clamp(sum(axes.map(({ noise }) => noise)) / 4, DECK_SIZE * 2, 8000);
   const answers = Math.round(clamp(GROWTH * reports, smallest, LARGEST_ROUND));
@@ -74,7 +87,9 @@ export function allot(frame: Frame<unknown>, axes: readonly Axis[], stance: Stan
   // While intervals are far out of reach, reports do more for the estimate at the centre.
   const lacking = sum(wishes.map((wish) => wish.lacking));
   const hopeless = lacking > 3 * horizon && reports > EARLY_REPORTS;
-  const share = Math.min(lacking / answers, hopeless ? IDLE_SHARE : GREATEST_SHARE);
+  // So they do while a threshold, which gives the scale by itself, is still closing in: those probes would be outdated.
+  const premature = frame.model.nuisance !== undefined && errorOf(axes, field) > ROUGH_ERROR;
+  const share = Math.min(lacking / answers, hopeless || premature ? IDLE_SHARE : GREATEST_SHARE);
   // Square roots keep a costly axis from starving the cheap ones, among which is the one that tracks the scale.
   const claims = wishes.map((wish) => Math.min(wish.lacking, Math.sqrt(wish.lacking * answers)));
   const sides = claims.map((claim) =>

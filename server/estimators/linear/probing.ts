@@ -3,7 +3,7 @@ import { sum } from "../../../shared/math/scalars.js";
 import type { ThresholdQuery } from "../../../shared/studies/quantile.js";
 import type { Findings } from "../../../shared/studies/result.js";
 import type { Estimator, ReportBatch, Round, RoundPlan } from "../estimator.js";
-import { roundsDisagree } from "./field-drift.js";
+import { type Claims, extendClaims, NO_CLAIMS } from "./claims.js";
 import { Frame, pilotFields } from "./frame.js";
 import { fitField } from "./gradient-field.js";
 import type { LinearModel } from "./model.js";
@@ -12,17 +12,12 @@ import { allot, axesOf } from "./probe-design.js";
 import { addReports, emptyRound, type ProbeDesign, type ProbeRound, pointsOf } from "./probe-round.js";
 import type { Spread } from "./spread-survey.js";
 import { firstStance, steer } from "./steering.js";
-import { type Fit, findingsBeforeFit, findingsOf, regionsOf } from "./verdict.js";
-
-/** What the study has claimed so far. Live intervals that share no point can only mean that the truth moved. */
-interface Claims {
-  readonly lows: readonly number[];
-  readonly highs: readonly number[];
-  readonly drifts: boolean;
-}
+import { type Fit, findingsBeforeFit, findingsOf } from "./verdict.js";
 
 interface Note {
   readonly spreads: readonly Spread[];
+  /** The fit of the window before, if it had one. */
+  readonly origin: readonly number[] | null;
   readonly design: ProbeDesign;
   readonly claims: Claims;
 }
@@ -32,8 +27,6 @@ export interface ProbingSnapshot {
   readonly rounds: ProbeRound[];
   readonly note: Note | null;
 }
-
-const NO_CLAIMS: Claims = { lows: [], highs: [], drifts: false };
 
 /**
  * The default method for regressions. After a pilot, each round asks for the gradient at the best guess so far, and at
@@ -59,14 +52,14 @@ export class ProbingEstimator<Query> implements Estimator<Query | ThresholdQuery
     const spreads = this.#note?.spreads ?? this.#pilot.survey();
     if ("queries" in spreads) return spreads;
 
-    const reports = sum(this.#rounds.map(({ counts }) => sum(counts)));
+    const reports = this.#reports;
     const recheck = this.#pilot.recheck(reports);
     if (recheck) return recheck;
 
     const frame = this.#frame ?? new Frame(this.#model, spreads);
-    const { bearing, axes, claims } = this.#fit(frame);
-    const { probes, shares, answers } = allot(frame, axes, bearing.next, reports);
-    const note: Note = { spreads, design: { ...bearing.next, probes }, claims };
+    const { field, bearing, axes, claims } = this.#fit(frame);
+    const { probes, shares, answers } = allot(frame, field, axes, bearing.next, reports);
+    const note: Note = { spreads, origin: this.#note?.origin ?? null, design: { ...bearing.next, probes }, claims };
     const queries = pointsOf(note.design).map((point) => frame.channel.queryAt(frame.parametersAt(point)));
     return { queries, shares, answers, note };
   }
@@ -85,7 +78,7 @@ export class ProbingEstimator<Query> implements Estimator<Query | ThresholdQuery
   }
 
   findings(): Findings {
-    if (!this.#frame) return findingsBeforeFit(this.#model);
+    if (!this.#frame || this.#reports === 0) return findingsBeforeFit(this.#model);
     const fit = this.#fit(this.#frame);
     return findingsOf(this.#frame, fit, fit.claims.drifts || this.#pilot.drifts);
   }
@@ -94,9 +87,27 @@ export class ProbingEstimator<Query> implements Estimator<Query | ThresholdQuery
     return { pilot: this.#pilot.snapshot(), rounds: this.#rounds, note: this.#note };
   }
 
+  /** The next frame is this one, moved to the present fit and shrunk to its scale. A fit in doubt is not handed on. */
+  successor(): ProbingSnapshot | undefined {
+    const frame = this.#frame;
+    if (!frame || !this.#note || this.findings().status !== "settled") return undefined;
+    const { guess, scale } = this.#fit(frame).bearing.next;
+    const spreads = this.#note.spreads.map((spread, field) =>
+      field === 0 && this.#model.outcome ? { ...spread, scale: spread.scale * scale } : spread,
+    );
+    const design: ProbeDesign = { ...firstStance(frame.dimension), probes: [] };
+    const note: Note = { spreads, origin: frame.parametersAt(guess), design, claims: NO_CLAIMS };
+    return { pilot: this.#pilot.successor(), rounds: [], note };
+  }
+
+  /** Of gradients, so without the pilot's. */
+  get #reports(): number {
+    return sum(this.#rounds.map(({ counts }) => sum(counts)));
+  }
+
   #adopt(note: Note): Note {
     this.#note = note;
-    this.#frame ??= new Frame(this.#model, note.spreads);
+    this.#frame ??= new Frame(this.#model, note.spreads, note.origin ?? undefined);
     return note;
   }
 
@@ -113,16 +124,4 @@ export class ProbingEstimator<Query> implements Estimator<Query | ThresholdQuery
 
 function isProbing({ note }: Round<unknown>): boolean {
   return isObject(note) && "design" in note;
-}
-
-function extendClaims(claims: Claims, frame: Frame<unknown>, fit: Fit): Claims {
-  if (claims.drifts) return claims;
-  const live = regionsOf(frame, fit)?.live;
-  // Before the first settling, rounds may disagree just because the scale is still being found.
-  const drifts = claims.lows.length > 0 && fit.bearing.next.calm > 0 && roundsDisagree(fit.field);
-  if (!live) return { ...claims, drifts };
-  const reaches = live.shape.map((row, index) => Math.sqrt(row[index]));
-  const lows = live.centre.map((centre, index) => Math.max(claims.lows[index] ?? -Infinity, centre - reaches[index]));
-  const highs = live.centre.map((centre, index) => Math.min(claims.highs[index] ?? Infinity, centre + reaches[index]));
-  return { lows, highs, drifts: drifts || lows.some((low, index) => low > highs[index]) };
 }

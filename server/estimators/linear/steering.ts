@@ -104,8 +104,10 @@ function usableJacobian(
     return expected + ((measured - expected) * doubt) / (doubt + variance);
   };
 
-  // The pilot's scale stands until the fit has left it well behind.
-  const expected = clamp(1, 1 / (1.3 * stance.scale), 1.3 / stance.scale);
+  // An estimated threshold gives the scale away. Otherwise the pilot's stands until the fit has left it well behind.
+  const expected = model.nuisance
+    ? Math.exp(-model.nuisance.scale * stance.guess[coefficients])
+    : clamp(1, 1 / (1.3 * stance.scale), 1.3 / stance.scale);
   const least = Math.min(0.7 * expected, Math.sqrt(varianceOf(0, 0)));
   const density = Math.max(shrunk(0, 0, expected, expected), least, LEAST_EIGENVALUE * expected);
   const unitOf = (index: number): number => (index < coefficients ? density : 1);

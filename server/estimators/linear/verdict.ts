@@ -1,6 +1,5 @@
 // From a fitted field to what a user reads.
 import { chiSquareQuantile, normalCriticalValue } from "../../../shared/math/distributions.js";
-import { sum } from "../../../shared/math/scalars.js";
 import { along, quadratic } from "../../../shared/math/vectors.js";
 import { coefficientNames, toUserUnits } from "../../../shared/studies/design.js";
 import type { Ellipsoid, Findings, Regions, Warning } from "../../../shared/studies/result.js";
@@ -12,7 +11,7 @@ import { roundsDisagree } from "./field-drift.js";
 import type { Frame } from "./frame.js";
 import type { GradientField } from "./gradient-field.js";
 import type { LinearModel } from "./model.js";
-import type { Axis } from "./probe-design.js";
+import { type Axis, errorOf } from "./probe-design.js";
 import type { Bearing } from "./steering.js";
 
 export interface Fit {
@@ -32,30 +31,39 @@ export const MIXTURE_REPORTS: number = 20_000;
 
 const UNBOUNDED: Regions = { interval: null, live: null, joint: null };
 
-/** The regions in the parameters' own coordinates, or undefined until they can be trusted. */
-export function regionsOf(frame: Frame<unknown>, { field, bearing, axes }: Fit): Regions | undefined {
-  const error = Math.sqrt(sum(axes.map(({ noise }) => noise)) / field.reports);
+export function isSettled(frame: Frame<unknown>, { field, bearing, axes }: Fit): boolean {
   const gap = Math.sqrt(quadratic(bearing.next.metric, along(bearing.next.guess, field.point, -1)));
-  if (!(error < GREATEST_ERROR && gap < GREATEST_GAP) || bearing.next.calm < CALM_ROUNDS) return undefined;
+  const firm = Math.max(FIRM_SLOPE, normalCriticalValue(frame.model.level) + 0.5);
+  return (
+    errorOf(axes, field) < GREATEST_ERROR &&
+    gap < GREATEST_GAP &&
+    bearing.next.calm >= CALM_ROUNDS &&
+    !roundsDisagree(field) &&
+    rootRegion(field, firm ** 2) !== null
+  );
+}
 
-  if (roundsDisagree(field)) return undefined;
+/** In the coefficients of x = (1, W). */
+function regionAt(frame: Frame<unknown>, field: GradientField, critical: number): Ellipsoid | null {
+  const moved = mapEllipsoid(rootRegion(field, critical), frame.toParameters.to2DArray().slice(0, frame.coefficients));
+  return moved && { centre: along(moved.centre, frame.origin), shape: moved.shape };
+}
 
+export function liveRegion(frame: Frame<unknown>, field: GradientField, errorRate: number): Ellipsoid | null {
+  return regionAt(frame, field, sequenceCriticalValue(field.reports / MIXTURE_REPORTS, errorRate) ** 2);
+}
+
+function regionsOf(frame: Frame<unknown>, { field }: Fit): Regions {
   const { level } = frame.model;
-  const toCoefficients = frame.toParameters.to2DArray().slice(0, frame.coefficients);
-  const regionAt = (critical: number): Ellipsoid | null => {
-    const moved = mapEllipsoid(rootRegion(field, critical), toCoefficients);
-    return moved && { centre: along(moved.centre, frame.origin), shape: moved.shape };
-  };
-  if (!rootRegion(field, Math.max(FIRM_SLOPE, normalCriticalValue(level) + 0.5) ** 2)) return undefined;
   return {
-    interval: regionAt(normalCriticalValue(level) ** 2),
-    live: regionAt(sequenceCriticalValue(field.reports / MIXTURE_REPORTS, 1 - level) ** 2),
-    joint: regionAt(chiSquareQuantile(level, frame.coefficients)),
+    interval: regionAt(frame, field, normalCriticalValue(level) ** 2),
+    live: liveRegion(frame, field, 1 - level),
+    joint: regionAt(frame, field, chiSquareQuantile(level, frame.coefficients)),
   };
 }
 
 export function findingsOf(frame: Frame<unknown>, fit: Fit, drifts: boolean): Findings {
-  const regions = drifts ? undefined : regionsOf(frame, fit);
+  const regions = drifts || !isSettled(frame, fit) ? undefined : regionsOf(frame, fit);
   // Under drift, the pilot saw only the first sort of device.
   const warnings = drifts ? [] : rangeWarnings(frame);
   if (frame.model.signs) warnings.push(SIGN_TARGET);

@@ -5,3 +5,4 @@ export type { Device } from "./device.js";
 export type { Edge, ReportOptions } from "./edge.js";
 export type { DeviceEntry, Outcome } from "./exchange.js";
 export type { Budget, Refusal } from "./policy.js";
+export type { PredictionInterval } from "./sets.js";

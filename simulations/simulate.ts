@@ -54,7 +54,8 @@ export async function simulate(
 
   await admin.create(spec);
   const patientAdmin = admin.patient(RESTART_PATIENCE_MS);
-  await patientAdmin.tellTruth(spec.id, truth);
+  // In file order each window has a truth of its own, and the whole file's would be drawn wrongly beside it.
+  if (!(spec.window && order === "file")) await patientAdmin.tellTruth(spec.id, truth);
   const fleet = new Fleet({ url: admin.url, processes, dropout, delayMs, socketPerDevice, seed });
   let running = true;
   // Devices would wait for a lost server for ever. This loop is what gives up.

@@ -1,61 +1,65 @@
-import { fileURLToPath } from "node:url";
 import type { Command } from "commander";
+import { loginUrl } from "../../server/dashboard/serve.js";
 import type { StudyResult } from "../../shared/studies/result.js";
 import { AdminClient } from "../../simulations/admin-client.js";
-import { simulate } from "../../simulations/simulate.js";
+import { runDemo } from "../../simulations/demo.js";
 import { startTemporaryServer } from "../../simulations/temporary-server.js";
-import { readPopulation, readSpec } from "../inputs.js";
-import { interruptSignal } from "../interrupt.js";
-import { example, jsonOption, seedOption } from "../options.js";
-import { formatCount } from "../print/format.js";
+import { interruptSignal, untilAborted } from "../interrupt.js";
+import { example, jsonOption, seedOption, wholeNumber } from "../options.js";
 import { funnelHeading, funnelLine } from "../print/funnel.js";
 import { note, print, printEither } from "../print/output.js";
 import { formatResult } from "../print/result.js";
 
-const PROCESSES = 2;
-/** Slow enough to watch. */
-const DEVICES_PER_SECOND = 15_000;
-const MINUTES_SHOWN_EACH_SIDE = 24;
-
-function examplePath(name: string): string {
-  return fileURLToPath(new URL(`../../../examples/${name}`, import.meta.url));
+interface Flags {
+  readonly port: number;
+  readonly seed?: number;
+  readonly json?: boolean;
 }
+
+const MINUTES_SHOWN_EACH_SIDE = 24;
 
 export function addDemo(program: Command): void {
   program
     .command("demo")
-    .description("watch a private 90th percentile converge on 200,000 real flight delays")
+    .summary("watch private studies converge on 200,000 real flights")
+    .description(
+      "Start a server, its dashboard and fleets of devices on 200,000 real flights, and serve until Ctrl-C. " +
+        'With --json, end with the studies: the p90\'s result, and all results under "studies".',
+    )
+    .option("--port <N>", "the port; 0 picks a free one", wholeNumber(0, 65_535), 0)
     .addOption(seedOption())
     .addOption(jsonOption())
     .addHelpText("after", example("sotto demo"))
-    .action(async ({ json, seed }: { json?: boolean; seed?: number }) => {
+    .action(async ({ port, json, seed }: Flags) => {
       const say = json ? note : print;
-      const spec = await readSpec(examplePath("delay.json"));
-      const table = await readPopulation(spec, examplePath("flights.csv.gz"));
       const signal = interruptSignal();
-      const server = await startTemporaryServer();
-      say(`${formatCount(table.rowCount)} devices in ${PROCESSES} processes each know one flight's delay, in minutes.`);
-      say(`Each sends one randomized bit to ${server.url}. The server never sees a delay.\n`);
+      const server = await startTemporaryServer({ port });
+      const dashboard = loginUrl(server.url, server.adminToken);
+      say(`Dashboard: ${dashboard}\n`);
+      say("200,000 devices each know one flight's delay, in minutes, and each sends one randomized bit.");
+      say("The server never sees a delay. Here is their 90th percentile; the dashboard has four more studies.\n");
 
       let shown = -1;
-      const draw = (result: StudyResult, truth: Readonly<Record<string, number>>): void => {
+      const onResult = (result: StudyResult, truth: Readonly<Record<string, number>>): void => {
         const exact = truth[result.estimates[0].name];
         if (shown < 0) say(funnelHeading(result, exact));
-        if (result.reports > 1.08 * shown) {
+        if (result.reports > 1.15 * shown) {
           say(funnelLine(result, exact, MINUTES_SHOWN_EACH_SIDE));
           shown = result.reports;
         }
       };
       try {
-        const simulation = await simulate(spec, table, new AdminClient(server.url, server.adminToken), {
-          processes: PROCESSES,
-          concurrency: 1000,
-          rate: json ? undefined : DEVICES_PER_SECOND,
+        const studies = await runDemo(new AdminClient(server.url, server.adminToken), {
+          paced: !json,
           seed,
           signal,
-          onResult: draw,
+          onResult,
         });
-        printEither(json, simulation, () => `\n${formatResult(simulation, simulation.truth)}`);
+        const [first] = studies;
+        printEither(json, { ...first, studies }, () => `\n${formatResult(first, first.truth)}`);
+        if (json) return;
+        print(`\nStill serving, until Ctrl-C: ${dashboard}`);
+        await untilAborted(signal);
       } finally {
         await server.stop();
       }

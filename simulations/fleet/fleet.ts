@@ -50,7 +50,7 @@ export class Fleet {
     const largestBatch = socketPerDevice ? 1 : Math.min(MAX_BATCH, Math.ceil((rate ?? Infinity) / 20));
     const lanes = Math.min(atOnce, Math.max(processes, Math.ceil(atOnce / largestBatch)));
     const total = emptyTally();
-    const startedAt = Date.now();
+    let nextDueAt = 0;
     let started = 0;
     let finished = 0;
 
@@ -59,7 +59,9 @@ export class Fleet {
       const batchSize = Math.floor((atOnce + lane) / lanes);
       while (started < devices) {
         const records = Array.from({ length: Math.min(batchSize, devices - started) }, nextRecord);
-        const dueAt = rate === undefined ? 0 : startedAt + (1000 * started) / rate;
+        // Time that was lost is not made up for with a burst.
+        const dueAt = Math.max(nextDueAt, Date.now());
+        if (rate !== undefined) nextDueAt = dueAt + (1000 * records.length) / rate;
         started += records.length;
         if (dueAt > Date.now()) await sleep(dueAt - Date.now());
         const order: Order = { id: this.#orders++, study: spec.id, budget, fields, records };

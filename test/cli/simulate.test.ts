@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { widthOf } from "../../shared/studies/result.js";
 import { AdminClient } from "../../simulations/admin-client.js";
-import { FLIGHTS, serve, sottoJson, TOKEN, until } from "../support/cli.js";
+import { FLIGHTS, serve, sottoJson, startSotto, TOKEN, until } from "../support/cli.js";
 import { scratchFile, scratchFolder } from "../support/scratch.js";
 import { delaySpec } from "../support/server.js";
 
@@ -13,6 +13,16 @@ test("the demo counts every flight and lands near the truth", async () => {
   // Timing decides which device meets which query, so the margins are those of an unseeded run: 6 standard errors.
   expect(Math.abs(result.estimates[0].value - result.truth.p90)).toBeLessThan(5);
   expect(widthOf(result.estimates[0].interval)).toBeLessThan(15);
+  expect(new Set(result.studies.map(({ kind }) => kind)).size).toBe(4);
+  for (const { reports, fleet, closed } of result.studies) expect([reports, closed]).toEqual([fleet.sent, true]);
+});
+
+test("the demo prints an address that logs in, and Ctrl-C ends it", async () => {
+  const demo = startSotto(["demo"]);
+  await until(() => demo.output.stdout.includes("truth"));
+  const [, url, token] = /Dashboard: (\S+)\/#token=(\S+)/.exec(demo.output.stdout);
+  expect((await new AdminClient(url, token).show("delay")).closed).toBe(false);
+  expect(await demo.kill("SIGINT")).toMatchObject({ code: 130, stderr: "" });
 });
 
 test("after kill -9 in mid-stream the fleet carries on, and every answer counts exactly once", async () => {

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { Command, CommanderError } from "commander";
 import { SottoError } from "../shared/errors.js";
+import { addBench } from "./commands/bench.js";
 import { addDemo } from "./commands/demo.js";
 import { addEvaluate } from "./commands/evaluate.js";
 import { addPlan } from "./commands/plan.js";
@@ -30,7 +31,7 @@ const program = new Command("sotto")
   .version(version)
   .addHelpText("after", example("sotto demo"))
   .exitOverride();
-for (const add of [addDemo, addServe, addStudy, addWatch, addPlan, addSimulate, addEvaluate, addReproduce])
+for (const add of [addDemo, addServe, addStudy, addWatch, addPlan, addSimulate, addEvaluate, addReproduce, addBench])
   add(program);
 
 // A reader such as `head` may stop listening; that is not a failure.

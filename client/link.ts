@@ -123,6 +123,10 @@ export class SocketLink implements Link {
 }
 
 function parseServerUrl(url: string): URL {
-  if (/^(https?|wss?):\/\//i.test(url) && URL.canParse(url)) return new URL(url.replace(/^ws/i, "http"));
+  try {
+    if (/^(https?|wss?):\/\//i.test(url)) return new URL(url.replace(/^ws/i, "http"));
+  } catch {
+    // Browsers from before 2024 have no way to ask first.
+  }
   throw new SottoError("bad-option", 'The server must be a URL such as "https://stats.example.com".');
 }

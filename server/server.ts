@@ -11,7 +11,7 @@ import { storedAdminToken } from "./api/admin-token.js";
 import { serveMonitoring } from "./api/monitoring-routes.js";
 import { serveApi } from "./api/routes.js";
 import { serveDashboard } from "./dashboard/serve.js";
-import { isOriginAllowed, serveBrowserSdk } from "./gateway/browsers.js";
+import { guardOrigins, serveBrowserSdk } from "./gateway/browsers.js";
 import { serveDevices } from "./gateway/devices.js";
 import { Studies } from "./pipeline/studies.js";
 import type { Webhook } from "./pipeline/webhook.js";
@@ -66,8 +66,8 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     transports: ["websocket"],
     serveClient: false,
     maxHttpBufferSize: MAX_MESSAGE_BYTES,
-    allowRequest: (request, decide) => decide("This origin is not allowed.", isOriginAllowed(request, allowedOrigins)),
   });
+  guardOrigins(sockets, allowedOrigins, logger);
   serveApi(app, studies, adminToken);
   serveMonitoring(app, studies, sockets.of("/"), adminToken);
   serveDashboard(app, sockets, studies, adminToken);

@@ -24,10 +24,10 @@ export type TrackPoint = readonly [
   high: number | null,
 ];
 
-export interface WindowPoint {
-  readonly end: number;
-  /** Its time is the window's start. */
-  readonly point: TrackPoint;
+/** The windows that have reports. A point's time is its window's start. */
+export interface WindowTrack {
+  readonly track: readonly TrackPoint[];
+  readonly ends: readonly number[];
 }
 
 export interface StudySummary
@@ -39,6 +39,8 @@ export interface StudySummary
   readonly leading: readonly Estimate[];
   readonly truth: number | null;
   readonly track: readonly TrackPoint[];
+  /** Set where the track's points are windows. */
+  readonly ends?: readonly number[];
 }
 
 export interface ListView {
@@ -56,7 +58,7 @@ export interface StudyView {
   /** The index of the estimate that `track` and `windows` follow. */
   readonly followed: number;
   readonly track: readonly TrackPoint[];
-  readonly windows: readonly WindowPoint[];
+  readonly windows: WindowTrack;
 }
 
 export interface MissingView {

@@ -1,7 +1,7 @@
-import type { Estimate, StudyResult } from "../../shared/studies/result.js";
+import type { Estimate, StudyResult, WindowResult } from "../../shared/studies/result.js";
 import type { ActivityReport } from "../pipeline/activity.js";
 import type { DurableStudy } from "../pipeline/durable-study.js";
-import type { StudySummary, StudyView, TrackPoint } from "./messages.js";
+import type { StudySummary, StudyView, TrackPoint, WindowTrack } from "./messages.js";
 
 /** A study at one moment. */
 export interface Reading {
@@ -11,12 +11,14 @@ export interface Reading {
 }
 
 const SUMMARY_POINTS = 48;
+const SUMMARY_WINDOWS = 24;
 const SUMMARY_BARS = 5;
 
 export function summaryOf(reading: Reading): StudySummary {
   const { study, kind, status, closed, reports, level, privacy, alerts, warnings, estimates } = reading.result;
   const followed = headlineOf(reading.result);
   const bars = kind === "frequency";
+  const recent = windowTrackOf(reading.result.windows ?? [], followed, SUMMARY_WINDOWS);
   return {
     ...{ study, kind, status, closed, reports, level, privacy, alerts },
     name: reading.study.header.spec.name ?? study,
@@ -24,7 +26,7 @@ export function summaryOf(reading: Reading): StudySummary {
     reportsPerSecond: reading.activity.reportsPerSecond,
     leading: bars ? largestFirst(estimates).slice(0, SUMMARY_BARS) : [estimates[followed]],
     truth: truthOf(reading.study, estimates[followed]),
-    track: bars ? [] : thinned(trackOf(reading, followed)),
+    ...(recent.track.length > 1 ? recent : { track: bars ? [] : thinned(trackOf(reading, followed)) }),
   };
 }
 
@@ -40,10 +42,7 @@ export function studyViewOf(reading: Reading, estimate: string | undefined): Stu
     truth: result.estimates.map((each) => truthOf(reading.study, each)),
     followed,
     track: trackOf(reading, followed),
-    windows: windows.map(({ start, end, reports, estimates }) => ({
-      end,
-      point: pointOf(start, reports, estimates[followed]),
-    })),
+    windows: windowTrackOf(windows, followed),
   };
 }
 
@@ -74,6 +73,14 @@ function trackOf({ study, result }: Reading, followed: number): TrackPoint[] {
   if (reports <= (study.history.at(-1)?.reports ?? 0)) return track;
   const time = Math.min(Date.now(), result.window?.end ?? Number.POSITIVE_INFINITY);
   return [...track, pointOf(time, reports, result.estimates[followed])];
+}
+
+function windowTrackOf(windows: readonly WindowResult[], followed: number, most: number = Infinity): WindowTrack {
+  const answered = windows.filter(({ reports }) => reports > 0).slice(-most);
+  return {
+    track: answered.map(({ start, reports, estimates }) => pointOf(start, reports, estimates[followed])),
+    ends: answered.map(({ end }) => end),
+  };
 }
 
 function thinned(track: readonly TrackPoint[]): TrackPoint[] {

@@ -69,13 +69,13 @@ function Card({ summary }: { summary: StudySummary }): JSX.Element {
           <p class="note">
             {PLAIN.interval(estimate.live)}, {formatShare(summary.level)} live interval
           </p>
-          <Sparkline track={track} marks={marksOf(estimate.name, truth, alerts, PLAIN)} />
+          <Sparkline track={track} ends={summary.ends} marks={marksOf(estimate.name, truth, alerts, PLAIN)} />
         </>
       )}
       <footer>
         <Badges {...summary} />
         {warnings > 0 && <span class="badge caution">{counted(warnings, "warning")}</span>}
-        <span class="note">
+        <span class="note tally">
           {counted(reports, "report")}
           {reportsPerSecond > 0 && ` · ${formatCount(reportsPerSecond)}/s`}
         </span>

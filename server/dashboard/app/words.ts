@@ -1,4 +1,4 @@
-import { formatCount, formatNumber } from "../../../shared/format.js";
+import { formatCount } from "../../../shared/format.js";
 import { type Estimate, type Interval, type PrivacyStatement, widthOf } from "../../../shared/studies/result.js";
 
 export const KIND_NAMES: Readonly<Record<string, string>> = {
@@ -18,19 +18,32 @@ export interface Notation {
 }
 
 function notation(scale: number, suffix: string): Notation {
-  const written = (value: number, precision: number): string => {
-    const rounded = Number(formatNumber(value * scale, precision * scale));
-    const size = Math.abs(rounded);
-    const plain = size === 0 || (size >= 1e-6 && size < 1e15);
-    const text = plain ? rounded.toLocaleString("en-US", { maximumSignificantDigits: 15 }) : rounded.toExponential();
+  /** To a tenth of `precision` or finer; without one, to four digits. */
+  const written = (value: number, precision: number, round: (steps: number) => number = Math.round): string => {
+    const scaled = value * scale;
+    const isPrecise = Number.isFinite(precision) && precision > 0;
+    const power = Math.floor(Math.log10(isPrecise ? (precision * scale) / 10 : Math.abs(scaled) / 1000 || 1));
+    const rounded = round(Number((scaled / 10 ** power).toPrecision(15))) * 10 ** power || 0;
+    const decimals = Math.max(0, -power);
+    const text =
+      decimals > 9 || Math.abs(rounded) >= 1e15
+        ? String(Number(rounded.toPrecision(12)))
+        : rounded.toLocaleString("en-US", {
+            minimumFractionDigits: isPrecise ? decimals : 0,
+            maximumFractionDigits: decimals,
+          });
     return `${text.replace("-", "−")}${suffix}`;
   };
+  const exact = (value: number): string =>
+    `${(value * scale).toLocaleString("en-US", { maximumSignificantDigits: 12 }).replace("-", "−")}${suffix}`;
   return {
-    number: (value, precision = Math.abs(value) / 1e6) => written(value, precision),
-    value: ({ value, interval }) => (value === null ? "–" : written(value, 3 * widthOf(interval))),
+    number: (value, precision) => (precision === undefined ? exact(value) : written(value, precision)),
+    value: ({ value, interval }) => (value === null ? "–" : written(value, widthOf(interval))),
+    // Rounded outwards, so that what is shown holds at least as often as what was computed.
     interval: (interval) => {
-      const [low, high] = interval.map((end) => (end === null ? null : written(end, widthOf(interval))));
-      return `${low ?? "−∞"} to ${high ?? "∞"}`;
+      const [low, high] = interval;
+      const from = low === null ? "−∞" : written(low, widthOf(interval), Math.floor);
+      return `${from} to ${high === null ? "∞" : written(high, widthOf(interval), Math.ceil)}`;
     },
   };
 }

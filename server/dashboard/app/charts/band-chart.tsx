@@ -3,25 +3,20 @@ import { useEffect, useLayoutEffect, useRef, useState } from "preact/hooks";
 import uPlot from "uplot";
 import type { TrackPoint } from "../../messages.js";
 import { counted, formatMoment, type Notation } from "../words.js";
-import { chartFont, paintBand, paintMarks, type Slice, themeColour } from "./band-paint.js";
+import { type Band, horizontalSpan, positionsOf } from "./band.js";
+import { chartFont, paintBand, paintMarks, themeColour } from "./band-paint.js";
 import type { Mark } from "./marks.js";
 import { verticalSpan } from "./scale.js";
 import { useWidth } from "./use-width.js";
 
-interface Props {
+interface Props extends Band {
   readonly label: string;
-  readonly over: "reports" | "time";
-  readonly track: readonly TrackPoint[];
-  /** Given for windows: each point is then a box, from its time to its end. */
-  readonly ends?: readonly number[];
   readonly marks: readonly Mark[];
   readonly notation: Notation;
   readonly height: number;
 }
 
 const COMPACT = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 4 });
-/** The share of a window's width that is left blank on each side. */
-const WINDOW_GAP = 0.06;
 
 /** An estimate with its live band. */
 export function BandChart(props: Props): JSX.Element {
@@ -62,32 +57,8 @@ function describe([time, reports, value, low, high]: TrackPoint, notation: Notat
   return `${estimate} (${notation.interval([low, high])}) · ${counted(reports, "report")} · ${formatMoment(time)}`;
 }
 
-function positionsOf({ over, track, ends }: Props): number[] {
-  if (over === "reports") return track.map(([, reports]) => reports);
-  return track.map(([time], index) => (time + (ends?.[index] ?? time)) / 2);
-}
-
 function dataOf(props: Props): uPlot.AlignedData {
   return [positionsOf(props), props.track.map(([, , value]) => value)];
-}
-
-function slicesOf(props: Props): Slice[] {
-  const { track, ends } = props;
-  const edges = positionsOf(props).map((x, index) => ({ x, low: track[index][3], high: track[index][4] }));
-  if (!ends) return edges.slice(1).map((edge, index) => [edges[index], edge]);
-  return edges.map((edge, index) => {
-    const reach = (ends[index] - track[index][0]) * (0.5 - WINDOW_GAP);
-    return [
-      { ...edge, x: edge.x - reach },
-      { ...edge, x: edge.x + reach },
-    ];
-  });
-}
-
-function horizontalSpan({ over, track, ends }: Props): [number, number] {
-  const [time, reports] = track[track.length - 1];
-  if (over === "reports") return [0, reports];
-  return [track[0][0], Math.max(ends?.at(-1) ?? time, track[0][0] + 1000)];
 }
 
 function timeLabels(_: uPlot, times: number[], __: number, ___: number, stepMs: number): string[] {
@@ -132,7 +103,7 @@ function optionsOf(
       },
       {
         ...axis,
-        space: 40,
+        space: 32,
         values: (_, values) => values.map((value) => current().notation.number(value)),
         size: (_, labels) => 16 + 7 * Math.max(3, ...(labels ?? []).map(({ length }) => length)),
       },
@@ -142,11 +113,11 @@ function optionsOf(
       {
         stroke: accent,
         width: 2,
-        points: { show: () => ends !== undefined || current().track.length < 2, size: 6, fill: accent },
+        points: { show: ends !== undefined, size: 6, fill: accent },
       },
     ],
     hooks: {
-      drawAxes: [(plot) => paintBand(plot, slicesOf(current()))],
+      drawAxes: [(plot) => paintBand(plot, current())],
       draw: [(plot) => paintMarks(plot, current().marks)],
       setCursor: [({ cursor }) => onPoint(cursor.idx ?? null)],
     },

@@ -1,16 +1,8 @@
 // What uPlot does not draw by itself: a band that may have open ends, and labelled levels.
 import type uPlot from "uplot";
 import { clamp } from "../../../../shared/math/scalars.js";
+import { type Band, pathsOf } from "./band.js";
 import type { Mark } from "./marks.js";
-
-export interface BandEdge {
-  readonly x: number;
-  readonly low: number | null;
-  readonly high: number | null;
-}
-
-/** A stretch of the band. */
-export type Slice = readonly [from: BandEdge, to: BandEdge];
 
 export function themeColour(name: string): string {
   return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
@@ -29,28 +21,16 @@ function withinPlot({ ctx, bbox }: uPlot, paint: () => void): void {
   ctx.restore();
 }
 
-/** A stretch with an open end is hatched out to the edge, so that it cannot pass for a bound that is off the chart. */
-export function paintBand(plot: uPlot, slices: readonly Slice[]): void {
+/** Solid where it has both ends, and hatched where one is open. */
+export function paintBand(plot: uPlot, band: Band): void {
   const { ctx, bbox } = plot;
   const [top, bottom] = [bbox.top, bbox.top + bbox.height];
-  const [bounded, open] = [new Path2D(), new Path2D()];
-  const y = (value: number): number => clamp(plot.valToPos(value, "y", true), -1e5, 1e5);
-  for (const slice of slices) {
-    const [openLow, openHigh] = [slice.some(({ low }) => low === null), slice.some(({ high }) => high === null)];
-    const path = openLow || openHigh ? open : bounded;
-    const [left, right] = slice.map(({ x }) => plot.valToPos(x, "x", true));
-    const [highLeft, highRight] = slice.map(({ high }) => (openHigh ? top : y(high as number)));
-    const [lowLeft, lowRight] = slice.map(({ low }) => (openLow ? bottom : y(low as number)));
-    path.moveTo(left, highLeft);
-    path.lineTo(right, highRight);
-    path.lineTo(right, lowRight);
-    path.lineTo(left, lowLeft);
-    path.closePath();
-  }
+  const along = (axis: string) => (value: number) => plot.valToPos(value, axis, true);
+  const { bounded, open } = pathsOf(band, along("x"), along("y"));
   withinPlot(plot, () => {
     ctx.fillStyle = ctx.strokeStyle = themeColour("band");
-    ctx.fill(bounded);
-    ctx.clip(open);
+    ctx.fill(new Path2D(bounded));
+    ctx.clip(new Path2D(open));
     ctx.beginPath();
     ctx.lineWidth = 2 * devicePixelRatio;
     for (let x = bbox.left - bbox.height; x < bbox.left + bbox.width; x += 9 * devicePixelRatio) {
@@ -66,10 +46,10 @@ export function paintMarks(plot: uPlot, marks: readonly Mark[]): void {
   const pixel = devicePixelRatio;
   withinPlot(plot, () => {
     ctx.font = chartFont(12 * pixel);
-    ctx.textAlign = "right";
+    ctx.textAlign = "left";
     ctx.textBaseline = "bottom";
-    // Labels stand side by side, since two levels may be close.
-    let right = bbox.left + bbox.width - 4 * pixel;
+    // Labels stand side by side, since two levels may be close, and clear of the latest figures.
+    let left = bbox.left + 4 * pixel;
     for (const { kind, value, label } of marks) {
       const y = plot.valToPos(value, "y", true);
       const arrow = (y < bbox.top && "↑ ") || (y > bbox.top + bbox.height && "↓ ") || "";
@@ -85,11 +65,11 @@ export function paintMarks(plot: uPlot, marks: readonly Mark[]): void {
       const { width } = ctx.measureText(arrow + label);
       ctx.fillStyle = themeColour("surface");
       ctx.beginPath();
-      ctx.roundRect(right - width - 8 * pixel, baseline - 15 * pixel, width + 8 * pixel, 17 * pixel, 4 * pixel);
+      ctx.roundRect(left, baseline - 15 * pixel, width + 8 * pixel, 17 * pixel, 4 * pixel);
       ctx.fill();
       ctx.fillStyle = themeColour(kind);
-      ctx.fillText(arrow + label, right - 4 * pixel, baseline);
-      right -= width + 14 * pixel;
+      ctx.fillText(arrow + label, left + 4 * pixel, baseline);
+      left += width + 14 * pixel;
     }
   });
 }

@@ -20,5 +20,5 @@ export function marksOf(
       return { kind: "alert", value: threshold, label: `alert ${side} ${notation.number(threshold)}` };
     });
   if (truth === null) return marks;
-  return [{ kind: "truth", value: truth, label: `truth ${notation.number(truth, Math.abs(truth) / 10)}` }, ...marks];
+  return [{ kind: "truth", value: truth, label: `truth ${notation.number(truth, Infinity)}` }, ...marks];
 }

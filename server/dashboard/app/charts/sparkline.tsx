@@ -1,23 +1,42 @@
 import type { JSX } from "preact";
-import { clamp } from "../../../../shared/math/scalars.js";
-import type { TrackPoint } from "../../messages.js";
+import { useId, useRef } from "preact/hooks";
+import { type Band, hasShape, horizontalSpan, pathsOf, positionsOf } from "./band.js";
 import type { Mark } from "./marks.js";
 import { scaleOf, verticalSpan } from "./scale.js";
+import { useWidth } from "./use-width.js";
 
-export function Sparkline({ track, marks }: { track: readonly TrackPoint[]; marks: readonly Mark[] }): JSX.Element {
-  if (track.length < 2) return <p class="sparkline waiting">Waiting for reports</p>;
-  const x = scaleOf([track[0][1], track[track.length - 1][1]], 0, 100);
-  const y = scaleOf(verticalSpan(track, marks, true), 100, 0);
-  const at = (reports: number, value: number): string => `${x(reports)},${clamp(y(value), -1000, 1000)}`;
-  const top = track.map(([, reports, , , high]) => at(reports, high ?? Infinity));
-  const bottom = track.map(([, reports, , low]) => at(reports, low ?? -Infinity));
-  const line = track.flatMap(([, reports, value]) => (value === null ? [] : at(reports, value)));
-  const open = track[track.length - 1].includes(null);
+type Props = Omit<Band, "over"> & { readonly marks: readonly Mark[] };
+
+/** Of the width. */
+const HEIGHT_SHARE = 0.3;
+
+export function Sparkline(props: Props): JSX.Element {
+  const holder = useRef<HTMLDivElement>(null);
+  const width = useWidth(holder);
   return (
-    <svg class="sparkline" viewBox="0 0 100 100" preserveAspectRatio="none" aria-hidden="true">
-      <polygon class={open ? "band open" : "band"} points={[...top, ...bottom.reverse()].join(" ")} />
+    <div ref={holder} class="sparkline" style={{ aspectRatio: `${1 / HEIGHT_SHARE}` }}>
+      {hasShape(props.track) ? <Drawing {...props} width={width} /> : <p class="waiting">Too few reports to draw</p>}
+    </div>
+  );
+}
+
+function Drawing({ track, ends, marks, width }: Props & { width: number }): JSX.Element {
+  const hatch = useId();
+  const band: Band = { track, ends, over: ends ? "time" : "reports" };
+  const x = scaleOf(horizontalSpan(band), 0, width);
+  const y = scaleOf(verticalSpan(track, marks, !ends), HEIGHT_SHARE * width, 0);
+  const { bounded, open } = pathsOf(band, x, y);
+  const positions = positionsOf(band);
+  const line = track.flatMap(([, , value], index) => (value === null ? [] : `${x(positions[index])},${y(value)}`));
+  return (
+    <svg aria-hidden="true">
+      <pattern id={hatch} width={6} height={6} patternUnits="userSpaceOnUse" patternTransform="rotate(45)">
+        <rect class="band" width={2} height={6} />
+      </pattern>
+      <path class="band" d={bounded} />
+      <path fill={`url(#${hatch})`} d={open} />
       {marks.map(({ kind, value, label }) => (
-        <line key={label} class={kind} x1={0} x2={100} y1={y(value)} y2={y(value)} />
+        <line key={label} class={kind} x1={0} x2={width} y1={y(value)} y2={y(value)} />
       ))}
       <polyline class="estimate" points={line.join(" ")} />
     </svg>

@@ -31,7 +31,7 @@ export const FIRST_DRAFT: Draft = {
   id: "page-load",
   name: "",
   epsilon: "1",
-  tau: "0.9",
+  tau: "0.5",
   coverage: "0.9",
   loss: "huber",
   value: { ...BLANK_FIELD, field: "load", high: "10000" },

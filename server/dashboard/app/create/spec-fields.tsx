@@ -101,7 +101,7 @@ function Covariates({ draft: covariates, onChange }: Editing<readonly FieldDraft
           </fieldset>
         );
       })}
-      <button type="button" class="button" onClick={() => onChange([...covariates, BLANK_FIELD])}>
+      <button type="button" class="button add" onClick={() => onChange([...covariates, BLANK_FIELD])}>
         Add a covariate
       </button>
     </>

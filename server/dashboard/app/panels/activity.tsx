@@ -22,11 +22,11 @@ export function ActivityPanel({ result, activity }: StudyView): JSX.Element {
           <dd data-figure="reports">{formatCount(result.reports)}</dd>
         </div>
         <div>
-          <dt>A second</dt>
+          <dt>Per second</dt>
           <dd data-figure="rate">{formatCount(activity.reportsPerSecond)}</dd>
         </div>
         <div title="Open connections. An edge process is one, however many devices it fronts.">
-          <dt>Connected</dt>
+          <dt>Devices connected</dt>
           <dd data-figure="connections">{formatCount(activity.connections)}</dd>
         </div>
       </dl>

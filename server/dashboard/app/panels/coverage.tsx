@@ -35,7 +35,10 @@ export function CoveragePanel({ result }: StudyView): JSX.Element | null {
           />
         </>
       )}
-      <p class="note">How often the sets held the true value, from {counted(reports, "randomized report")}.</p>
+      <p class="note">
+        How often the sets held the true value, over the latest {counted(reports, "report")}. The target is an aim, not
+        a guarantee.
+      </p>
     </Panel>
   );
 }

@@ -2,6 +2,7 @@
 import type { JSX } from "preact";
 import { formatShare } from "../../../../shared/format.js";
 import type { StudyView } from "../../messages.js";
+import { hasShape } from "../charts/band.js";
 import { BandChart } from "../charts/band-chart.js";
 import { type Mark, marksOf } from "../charts/marks.js";
 import { studyLink } from "../route.js";
@@ -14,6 +15,13 @@ function followedIn({ result, followed, truth }: StudyView): { name: string; mar
   return { name, notation, marks: marksOf(name, truth[followed], result.alerts, notation) };
 }
 
+function whyBlank({ result: { reports, window, closed } }: StudyView): string {
+  if (reports === 0) return closed ? "No device reported." : "Waiting for the first reports";
+  if (window && window.end < Date.now())
+    return `These figures are from the latest window with any reports, which ended at ${formatMoment(window.end)}.`;
+  return "Too few reports to draw";
+}
+
 export function EstimatePanel(view: StudyView): JSX.Element {
   const { result, followed, track } = view;
   const { name, marks, notation } = followedIn(view);
@@ -23,7 +31,7 @@ export function EstimatePanel(view: StudyView): JSX.Element {
   const follow = (index: number): void => location.replace(studyLink(result.study, names[index]));
   return (
     <Panel
-      title={result.window ? "Estimate over this window's reports" : "Estimate over reports"}
+      title={result.window ? "Estimate in the latest window" : "Estimate over reports"}
       tools={
         names.length > 1 && <Choice label="Estimate to follow" names={names} chosen={followed} onChoose={follow} />
       }
@@ -42,8 +50,8 @@ export function EstimatePanel(view: StudyView): JSX.Element {
           <dd>{notation.interval(estimate.interval)}</dd>
         </div>
       </dl>
-      {track.length === 0 ? (
-        <p class="waiting tall">{result.closed ? "No device reported." : "Waiting for the first reports"}</p>
+      {!hasShape(track) ? (
+        <p class="waiting">{whyBlank(view)}</p>
       ) : (
         <>
           <BandChart label={`${name} over reports`} over="reports" height={280} {...{ track, marks, notation }} />
@@ -61,10 +69,14 @@ export function EstimatePanel(view: StudyView): JSX.Element {
 }
 
 export function TimePanel(view: StudyView): JSX.Element | null {
-  if (view.track.length < 2) return null;
+  if (!hasShape(view.track)) return null;
   const { name, ...drawing } = followedIn(view);
   return (
-    <Panel title={view.result.window ? "Over this window's time" : "Over time"} tools={<p class="note">{name}</p>} half>
+    <Panel
+      title={view.result.window ? "Over time, in this window" : "Over time"}
+      tools={<p class="note">{name}</p>}
+      half
+    >
       <BandChart label={`${name} over time`} over="time" track={view.track} height={200} {...drawing} />
     </Panel>
   );
@@ -72,12 +84,11 @@ export function TimePanel(view: StudyView): JSX.Element | null {
 
 export function WindowsPanel(view: StudyView): JSX.Element | null {
   const { windows, result } = view;
-  if (!result.window || windows.length === 0) return null;
+  if (!result.window || !hasShape(windows.track)) return null;
   const { name, ...drawing } = followedIn(view);
-  const [track, ends] = [windows.map(({ point }) => point), windows.map(({ end }) => end)];
   return (
     <Panel title="Across windows" tools={<p class="note">{name}</p>} half>
-      <BandChart label={`${name} in each window`} over="time" track={track} ends={ends} height={200} {...drawing} />
+      <BandChart label={`${name} in each window`} over="time" {...windows} height={200} {...drawing} />
       <p class="note">
         Each box is one window's live interval. The latest, {formatMoment(result.window.start)} to{" "}
         {formatMoment(result.window.end)}, has {counted(result.window.reports, "report")}.

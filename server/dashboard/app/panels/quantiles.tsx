@@ -31,7 +31,9 @@ export function QuantilesPanel({ result, truth }: StudyView): JSX.Element | null
               </td>
               <td>{PLAIN.interval(estimate.live)}</td>
               <td>{PLAIN.interval(estimate.interval)}</td>
-              {hasTruth && <td>{truth[index] === null ? "–" : PLAIN.number(truth[index], widthOf(estimate.live))}</td>}
+              {hasTruth && (
+                <td>{truth[index] === null ? "–" : PLAIN.number(truth[index], widthOf(estimate.interval))}</td>
+              )}
             </tr>
           ))}
         </tbody>

@@ -18,9 +18,9 @@ export const MAIN_PANELS: readonly StudyPanel[] = [
   CoefficientsPanel,
   RegionPanel,
   EstimatePanel,
-  QuantilesPanel,
   WindowsPanel,
   TimePanel,
+  QuantilesPanel,
 ];
 
 export const SIDE_PANELS: readonly StudyPanel[] = [

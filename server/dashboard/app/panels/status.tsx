@@ -16,7 +16,7 @@ export function StatusPanel(view: StudyView): JSX.Element {
       <p>{explain(view)}</p>
       {view.result.warnings.map(({ code, message }) => (
         <p key={code + message} class="notice caution">
-          <b>Warning: {code.replaceAll("-", " ")}.</b> {message}
+          <b title={code}>Warning.</b> {message}
         </p>
       ))}
       <details>

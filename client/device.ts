@@ -9,7 +9,7 @@ export interface Device extends PredictionSets {
    * @throws SottoError for an unknown study or a ledger that cannot be used; the signal's reason when it aborts.
    */
   report(study: string, record: DeviceRecord, options?: ReportOptions): Promise<Outcome>;
-  /** The ε that this device has spent of its budget. */
+  /** The ε that counts against this device's budget. */
   spent(): Promise<number>;
   /** Hangs up, and aborts the reports that are still waiting. */
   close(): Promise<void>;

@@ -7,9 +7,11 @@ import { thresholdResponder } from "./quantile.js";
 import { quantileGradientResponder } from "./quantile-regression.js";
 import { gradientResponder } from "./regression.js";
 import { demand, type Responder, type UncheckedQuery } from "./responder.js";
+import { siteThresholdResponder } from "./sites.js";
 
 const responders: Record<Query["type"], (query: UncheckedQuery) => Responder> = {
   threshold: thresholdResponder,
+  "site-threshold": siteThresholdResponder,
   "quantile-gradient": quantileGradientResponder,
   gradient: gradientResponder,
   category: categoryResponder,

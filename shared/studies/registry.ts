@@ -11,6 +11,8 @@ import {
   quantileRegressionSpec,
 } from "./quantile-regression.js";
 import { type GradientQuery, gradientTerms, regressionFields, regressionSpec } from "./regression.js";
+import type { SiteThresholdQuery } from "./site-query.js";
+import { siteThresholdTerms } from "./sites.js";
 
 export const studySpec = z.discriminatedUnion("kind", [
   quantileSpec,
@@ -22,7 +24,14 @@ export const studySpec = z.discriminatedUnion("kind", [
 ]);
 
 export type StudySpec = z.infer<typeof studySpec>;
-export type Query = ThresholdQuery | QuantileGradientQuery | GradientQuery | CategoryQuery | MeanQuery | CoverageQuery;
+export type Query =
+  | ThresholdQuery
+  | SiteThresholdQuery
+  | QuantileGradientQuery
+  | GradientQuery
+  | CategoryQuery
+  | MeanQuery
+  | CoverageQuery;
 
 /** One function for each kind of study, each taking that kind's spec first. */
 export type ForEachKind<Rest extends unknown[], Result> = {
@@ -48,6 +57,7 @@ export const fieldsOf: (spec: StudySpec) => FieldUse[] = byKind({
 
 const terms: { [Type in Query["type"]]: (query: Extract<Query, { type: Type }>) => QueryTerms } = {
   threshold: thresholdTerms,
+  "site-threshold": siteThresholdTerms,
   "quantile-gradient": quantileGradientTerms,
   gradient: gradientTerms,
   category: categoryTerms,

@@ -28,6 +28,8 @@ export interface PrivacyStatement {
   readonly delta: number;
   /** With Gaussian noise: every report is also μ-GDP, which gives an ε at any other δ. */
   readonly mu?: number;
+  /** Fields that are sent in the clear, which ε does not cover. */
+  readonly disclosed?: readonly string[];
   /** Set where a device pays again in each window. */
   readonly per?: "window";
   /** What a device that answered every window so far has spent. */
@@ -61,6 +63,19 @@ export interface Coverage {
   readonly reports: number;
 }
 
+export interface SiteFindings {
+  readonly name: string;
+  /** Its part in the pooled estimate. */
+  readonly weight: number;
+  readonly reports: number;
+  readonly epsilon: number;
+  /** Of its own quantile. */
+  readonly value: number | null;
+  readonly interval: Interval;
+  /** When borrowing: its quantile less the target's. */
+  readonly shift?: number | null;
+}
+
 /** What an estimator makes of the reports so far. */
 export interface Findings {
   readonly status: Status;
@@ -68,6 +83,7 @@ export interface Findings {
   readonly warnings: readonly Warning[];
   readonly regions?: Regions;
   readonly coverage?: Coverage;
+  readonly sites?: readonly SiteFindings[];
 }
 
 export interface WindowSpan {

@@ -9,14 +9,26 @@ interface Lean {
   slack: number;
 }
 
-/** Of a stretch of time: answers at or above the threshold that say "too low", and those below that say "too high". */
-export type Stretch = [tooLow: Lean, tooHigh: Lean];
+/**
+ * Too little coverage at or above the threshold, and too much at or below it. The threshold's own answers also count
+ * alone, since a search that drift has confused asks far away, where nothing shows.
+ */
+const SIGNS = ["shortAbove", "shortAt", "overBelow", "overAt"] as const;
+type Sign = (typeof SIGNS)[number];
 
-/** In standard errors. High, since every stretch is tried after every round. */
-const ALARM = 4.2;
+/** The answers of a stretch of time. */
+export type Stretch = Record<Sign, Lean>;
+
 const MOST_STRETCHES = 32;
+const NO_LEAN: Lean = { answers: 0, excess: 0, slack: 0 };
 
-const answersIn = ([tooLow, tooHigh]: Stretch): number => tooLow.answers + tooHigh.answers;
+function stretchOf(leanOf: (sign: Sign) => Lean): Stretch {
+  return Object.fromEntries(SIGNS.map((sign) => [sign, leanOf(sign)])) as Stretch;
+}
+
+function answersIn({ shortAbove, overBelow }: Stretch): number {
+  return shortAbove.answers + overBelow.answers;
+}
 
 function joined(a: Lean, b: Lean): Lean {
   return { answers: a.answers + b.answers, excess: a.excess + b.excess, slack: a.slack + b.slack };
@@ -32,27 +44,28 @@ export function openStretch(stretches: Stretch[]): void {
       if (share < least) [least, at] = [share, index];
     }
     const [older, newer] = stretches.slice(at, at + 2);
-    stretches.splice(at, 2, [joined(older[0], newer[0]), joined(older[1], newer[1])]);
+    stretches.splice(
+      at,
+      2,
+      stretchOf((sign) => joined(older[sign], newer[sign])),
+    );
   }
-  stretches.push([
-    { answers: 0, excess: 0, slack: 0 },
-    { answers: 0, excess: 0, slack: 0 },
-  ]);
+  stretches.push(stretchOf(() => NO_LEAN));
 }
 
-export function addLean(stretches: Stretch[], side: 0 | 1, lean: Lean): void {
+export function addLean(stretches: Stretch[], sign: Sign, lean: Lean): void {
   const latest = stretches[stretches.length - 1];
-  latest[side] = joined(latest[side], lean);
+  latest[sign] = joined(latest[sign], lean);
 }
 
-/** Whether the answers since any one moment lean further than their noise and the thresholds' errors explain. */
-export function hasChanged(stretches: readonly Stretch[], answerVariance: number): boolean {
-  return [0, 1].some((side) => {
-    let since: Lean = { answers: 0, excess: 0, slack: 0 };
+/** Whether the answers since any one moment lean by more than `alarm` standard errors, the thresholds' own included. */
+export function hasChanged(stretches: readonly Stretch[], answerVariance: number, alarm: number): boolean {
+  return SIGNS.some((sign) => {
+    let since = NO_LEAN;
     return stretches.toReversed().some((stretch) => {
-      since = joined(since, stretch[side]);
+      since = joined(since, stretch[sign]);
       return (
-        since.answers >= 100 && since.excess > ALARM * Math.sqrt(since.answers * answerVariance + since.slack ** 2)
+        since.answers >= 100 && since.excess > alarm * Math.sqrt(since.answers * answerVariance + since.slack ** 2)
       );
     });
   });

@@ -23,7 +23,8 @@ interface Epoch {
   readonly range: [number, number];
   /** The threshold from before, which stands until this search has a better one. */
   readonly inherited: number | null;
-  readonly drifted: boolean;
+  /** How many changes have been seen before it. */
+  readonly changes: number;
 }
 
 /** One set of thresholds. It may last several rounds, since a new epoch can only begin with a round. */
@@ -35,6 +36,7 @@ interface Stage {
   readonly published: number | null;
   /** Its standard error in coverage; null until it is good enough for a change to show against it. */
   readonly error: number | null;
+  /** Whether it may sit on a tie. */
   readonly tied: boolean;
   readonly size: number;
   /** The search's answers at which the stage ends. */
@@ -61,7 +63,15 @@ const LARGEST_ROUND = 400;
 const PUBLISHED_SEATS = 6;
 /** In log-odds: the search's floor from which on its guess is published. */
 const USABLE_FLOOR = 0.3;
-const ERROR_OVER_FLOOR = 1.3;
+const OVERDUE_FLOOR = 0.15;
+const ERROR_OVER_FLOOR = { settled: 1.3, overdue: 2 };
+/**
+ * In standard errors. High, since every stretch of time is tried after every round; lower once the scores have changed
+ * twice, since more changes are then likely and a false alarm has no interval left to spoil.
+ */
+const ALARM = { first: 4.2, restless: 3 };
+/** In standard errors. */
+const CLEAR_SHORTFALL = 3;
 const WIDENING = 100;
 /** As a multiple of the declared range. */
 const WIDEST = 1e6;
@@ -140,10 +150,12 @@ export class TrackingEstimator implements Estimator<CoverageQuery, TrackingSnaps
       const { threshold, answers, yes } = row;
       const excess = answers * (channel.decode(yes / answers) - tau);
       const slack = answers * error;
-      if (threshold >= published) addLean(state.stretches, 0, { answers, excess: -excess, slack });
+      const [short, over] = [-excess, excess].map((lean) => ({ answers, excess: lean, slack }));
+      if (threshold >= published) addLean(state.stretches, "shortAbove", short);
+      if (threshold === published) addLean(state.stretches, "shortAt", short);
       // A tied threshold covers more than the target, and is right all the same.
-      if (tied ? threshold < published : threshold <= published)
-        addLean(state.stretches, 1, { answers, excess, slack });
+      if (tied ? threshold < published : threshold <= published) addLean(state.stretches, "overBelow", over);
+      if (!tied && threshold === published) addLean(state.stretches, "overAt", over);
     }
   }
 
@@ -151,7 +163,7 @@ export class TrackingEstimator implements Estimator<CoverageQuery, TrackingSnaps
     const { epoch, meter } = this.#state;
     const { interval, live, settled, condition } = this.#search.assessment();
     const changed = this.#hasChanged();
-    const drifted = changed || epoch.drifted;
+    const drifted = changed || epoch.changes > 0;
     const value = this.#threshold();
     const [low, high] = scoreRange(this.#spec);
     const beyond = condition === "above-range" || condition === "below-range";
@@ -193,6 +205,19 @@ export class TrackingEstimator implements Estimator<CoverageQuery, TrackingSnaps
 
   /** Null stands for unbounded sets. */
   #threshold(): number | null {
+    const guess = this.#guess();
+    if (guess === null) return null;
+    // A guess just below a tie would miss the whole tie, so one next to a clear shortfall moves up to a tried value.
+    const { channel, tau } = this.#search.target;
+    const rows = this.#search.snapshot().tally.pooled.filter(({ answers }) => answers > 0);
+    const next = rows.findIndex(({ threshold }) => threshold >= guess);
+    if (next < 1) return guess;
+    const { answers, yes } = rows[next - 1];
+    const shortfall = tau - channel.decode(yes / answers);
+    return shortfall > CLEAR_SHORTFALL * this.#search.target.floor(answers) ? rows[next].threshold : guess;
+  }
+
+  #guess(): number | null {
     const { value, interval, settled, condition } = this.#search.assessment();
     const { inherited } = this.#state.epoch;
     if (condition === "above-range") return null;
@@ -205,7 +230,9 @@ export class TrackingEstimator implements Estimator<CoverageQuery, TrackingSnaps
 
   #hasChanged(): boolean {
     const search = this.#search;
-    return search.assessment().condition === "drift" || hasChanged(this.#state.stretches, search.target.floor(1) ** 2);
+    const { stretches, epoch } = this.#state;
+    const alarm = epoch.changes < 2 ? ALARM.first : ALARM.restless;
+    return search.assessment().condition === "drift" || hasChanged(stretches, search.target.floor(1) ** 2, alarm);
   }
 
   /** Defined if the threshold may lie beyond the search's range, and that can still grow. */
@@ -215,7 +242,9 @@ export class TrackingEstimator implements Estimator<CoverageQuery, TrackingSnaps
     const declared = scoreRange(this.#spec);
     if (high - low >= WIDEST * (declared[1] - declared[0])) return undefined;
     if (condition === "above-range" || condition === "near-top") return [low, high + WIDENING * (high - low)];
-    return condition === "below-range" ? [low - WIDENING * (high - low), high] : undefined;
+    // Downwards it starts small: the usual causes are a tie at the low end, or a threshold just below zero.
+    const extension = WIDENING * (declared[0] - low) || (high - low) / WIDENING;
+    return condition === "below-range" && low - extension < low ? [low - extension, high] : undefined;
   }
 
   #nextStage(): Stage {
@@ -225,7 +254,12 @@ export class TrackingEstimator implements Estimator<CoverageQuery, TrackingSnaps
     const published = this.#threshold();
     if (changed || wider) {
       const range = wider ?? epoch.range;
-      const next: Epoch = { index: epoch.index + 1, range, inherited: published, drifted: epoch.drifted || changed };
+      const next: Epoch = {
+        index: epoch.index + 1,
+        range,
+        inherited: published,
+        changes: epoch.changes + Number(changed),
+      };
       return stageOf(next, 0, this.#searchOf(next), published);
     }
     if (stage && this.#search.answers < stage.until) return stage;
@@ -234,7 +268,7 @@ export class TrackingEstimator implements Estimator<CoverageQuery, TrackingSnaps
 }
 
 function startingFrom(range: [number, number], inherited: number | null): TrackingSnapshot {
-  const epoch: Epoch = { index: 0, range, inherited, drifted: false };
+  const epoch: Epoch = { index: 0, range, inherited, changes: 0 };
   return { epoch, stage: null, stretches: [], meter: [], roundUp: false, search: null };
 }
 
@@ -243,7 +277,9 @@ function stageOf(epoch: Epoch, index: number, search: QuantileSearch, published:
   const { settled, condition } = search.assessment();
   const smallest = clamp(SMALLEST_STAGE / target.channel.signal ** 2, 60, 2000);
   const size = Math.ceil(clamp(GROWTH * answers, smallest, LARGEST_STAGE));
-  const error = settled ? ERROR_OVER_FLOOR * target.floor(answers) : null;
-  const tied = condition !== undefined;
+  // Steady drift can keep a search from ever settling, so one that should have is watched too.
+  const watched = (settled || target.logOddsFloor(answers) <= OVERDUE_FLOOR) && (condition ?? "ties") === "ties";
+  const error = watched ? ERROR_OVER_FLOOR[settled ? "settled" : "overdue"] * target.floor(answers) : null;
+  const tied = !settled || condition === "ties";
   return { epoch, index, probes: search.nextThresholds(), published, error, tied, size, until: answers + size };
 }

@@ -17,7 +17,7 @@ export function quantileRegressionEstimator(spec: QuantileRegressionSpec, snapsh
     // The slope of a logistic curve where it passes τ.
     gain: tau * (1 - tau),
     // That of an exponential tail under normal covariates, fading to nothing at the median.
-    chordExcess: 0.7 * (1 - 2 * tau) ** 2,
+    chordExcess: () => 0.7 * (1 - 2 * tau) ** 2,
     // That of an exponential tail.
     worstBend: 0.4,
     longestProbe: 0.7,

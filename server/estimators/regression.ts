@@ -39,13 +39,14 @@ function lossOf({
   threshold,
 }: RegressionSpec): Pick<LinearModel<GradientQuery>, "outcome" | "gain" | "chordExcess" | "worstBend" | "nuisance"> {
   // Rare outcomes lie in an exponential tail, and common ones do not.
-  if (loss === "logistic" || !value.range) return { gain: 0.2, chordExcess: 0.3, worstBend: 0.4 };
+  if (loss === "logistic" || !value.range)
+    return { gain: 0.2, chordExcess: (logOdds) => 0.4 * Math.tanh(logOdds / 2) ** 2, worstBend: 0.4 };
   // The mean weight of a residual, when the larger weight is 1 and the fit lies about where it should.
   const weight = Math.sqrt(Math.min(tau, 1 - tau) / Math.max(tau, 1 - tau));
   return {
     outcome: { value: { field: value.field, range: [value.range[0], value.range[1]] }, tau: 0.5 },
     gain: (0.8 * weight) / THRESHOLD_IN_SCALES,
-    chordExcess: 0.3 * (1 - 2 * tau) ** 2,
+    chordExcess: () => 0.3 * (1 - 2 * tau) ** 2,
     // A Huber gradient averages over most residuals, so skew bends it little. An expectile has a kink at the fit.
     worstBend: loss === "huber" ? 0.15 : 0.4,
     nuisance: threshold === undefined ? LOG_THRESHOLD : undefined,

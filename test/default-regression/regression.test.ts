@@ -17,13 +17,12 @@ const tableWith = (more = () => ({})) =>
   });
 
 test.each([
-  [{ loss: "huber" }, 0.5],
-  [{ loss: "huber", threshold: 10, delta: 1e-5 }, 2],
-  [{ loss: "expectile", tau: 0.8 }, 1],
-  [{ loss: "logistic", value: { field: "bought", range: [0, 1] } }, 0.1],
+  [{ loss: "huber" }, 0.14],
+  [{ loss: "huber", threshold: 10, delta: 1e-5 }, 0.6],
+  [{ loss: "expectile", tau: 0.8 }, 0.52],
+  [{ loss: "logistic", value: { field: "bought", range: [0, 1] } }, 0.09],
 ])("%j: on skewed data the intervals cover, and are no wider than they should be", (keys, widest) => {
   const { summary, coverage, liveMissRate } = trials({ ...base, ...keys }, tableWith(), { runs: 20 });
-  console.log(keys, summary.settled, coverage, liveMissRate, summary.estimates.a);
   expect(summary.settled).toBeGreaterThanOrEqual(0.9);
   expect(coverage).toBeGreaterThan(0.88);
   expect(liveMissRate).toBeLessThan(0.07);

@@ -34,6 +34,7 @@ export class Frame<Query> {
   readonly coefficients: number;
   /** The standard deviation of each W, by the pilot. */
   readonly deviations: readonly number[];
+  readonly #centres: readonly number[];
   readonly scale: number;
   readonly origin: readonly number[];
   /** Parameters are origin + toParameters × point. */
@@ -50,6 +51,7 @@ export class Frame<Query> {
     this.coefficients = this.columns.length + 1;
 
     const { centres, covariance } = momentsOf(this.columns, remaining);
+    this.#centres = centres;
     this.deviations = covariance.diag().map(Math.sqrt);
     this.channel = model.channel(this.columns.map(({ category }, index) => (category ? 0 : centres[index])));
 
@@ -75,6 +77,12 @@ export class Frame<Query> {
 
   get dimension(): number {
     return this.channel.dimension;
+  }
+
+  /** The fitted value at the covariates' centres. */
+  typicalFit(point: readonly number[]): number {
+    const [intercept, ...slopes] = this.parametersAt(point).slice(0, this.coefficients);
+    return intercept + dot(slopes, this.#centres);
   }
 
   parametersAt(point: readonly number[]): number[] {

@@ -11,8 +11,8 @@ const FARTHEST_CENTRE = 2.5;
 const LONGEST_PROBE = 1.8;
 /** How far a coordinate of the mean gradient bends away from a line, at one scale. */
 const TYPICAL_BEND = 0.1;
-/** In scales: an error far too large for intervals. */
-const LOST_IN_NOISE = 0.35;
+/** The relative error of the slope above which intervals are far out of reach. */
+const VAGUE_SLOPE = 0.5;
 /** About this many rounds in a row lie on the same side of the root, so their bends add up. */
 const ROUNDS_ALIKE = 20;
 /** How many reports the channel's own figure for the noise is worth. */
@@ -59,10 +59,13 @@ export function fitField(frame: Frame<unknown>, all: readonly ProbeRound[], stan
   });
 
   const noise = noiseOf(frame, near);
-  const slope = fitJacobian(frame, rounds, sizeOf);
+  const slope = fitJacobian(frame.dimension, rounds, sizeOf, frame.model.chordExcess(frame.typicalFit(stance.guess)));
   // One report's noise, in units that the gradient moves by over one scale.
   const typicalNoise = Math.exp(mean(noise.diag().map(Math.log)));
-  return { ...slope, ...fitLevel(frame, rounds, typicalNoise, distanceOf, stance), noise, rounds };
+  // Only intervals need to allow for the worst. Without them, that would just throw reports away.
+  const isVague = typicalNoise * stance.scale ** 2 * mean(slope.leverage.diag()) > VAGUE_SLOPE ** 2;
+  const fearedBend = isVague ? TYPICAL_BEND : frame.model.worstBend;
+  return { ...slope, ...fitLevel(rounds, typicalNoise, fearedBend, distanceOf, stance), noise, rounds };
 }
 
 function noiseOf({ channel, fromGradients, dimension }: Frame<unknown>, rounds: readonly ProbeRound[]): Matrix {
@@ -84,9 +87,10 @@ function noiseOf({ channel, fromGradients, dimension }: Frame<unknown>, rounds: 
 
 /** From differences across probes alone: the centres' own wandering follows the noise, and would bias it. */
 function fitJacobian(
-  { dimension, model }: Frame<unknown>,
+  dimension: number,
   rounds: readonly NearRound[],
   sizeOf: (offset: readonly number[]) => number,
+  chordExcess: number,
 ): Pick<LinearField, "jacobian" | "leverage"> {
   const design = Matrix.eye(dimension).mul(1e-9).to2DArray();
   const response = Matrix.zeros(dimension, dimension).to2DArray();
@@ -95,7 +99,7 @@ function fitJacobian(
       const weight = 1 / (1 / plus.count + 1 / minus.count) / (1 + (2 * distance) ** 4);
       const chord = along(plus.point, minus.point, -1);
       // An overstated slope would make intervals too short.
-      const span = along(chord, chord, model.chordExcess * (sizeOf(chord) / 2) ** 2);
+      const span = along(chord, chord, chordExcess * (sizeOf(chord) / 2) ** 2);
       addOuter(design, span, span, weight);
       addOuter(response, along(plus.gradient, minus.gradient, -1), span, weight);
     }
@@ -109,17 +113,16 @@ function fitJacobian(
  * far more of it, so their mean shows how much to take off.
  */
 function fitLevel(
-  { dimension, model }: Frame<unknown>,
   rounds: readonly NearRound[],
   noise: number,
+  fearedBend: number,
   distanceOf: (point: readonly number[]) => number,
   { guess }: Stance,
 ): Pick<LinearField, "point" | "level" | "reports"> {
   const pool = (cellsOf: (round: NearRound) => readonly Cell[]): Cell & { readonly bend: number } => {
     const cells = rounds.flatMap((round) => {
       // Bends differ by direction, so one figure cannot correct a round that was far away.
-      const trust =
-        1 / (1 + (ROUNDS_ALIKE * round.centre.count * (model.worstBend * round.distance ** 2) ** 2) / noise);
+      const trust = 1 / (1 + (ROUNDS_ALIKE * round.centre.count * (fearedBend * round.distance ** 2) ** 2) / noise);
       return cellsOf(round).map((cell) => ({ ...cell, count: trust * cell.count }));
     });
     const count = sum(cells.map((cell) => cell.count));
@@ -134,11 +137,7 @@ function fitLevel(
 
   // A correction that would add more noise than it removes bias is shrunk away.
   const contrast = Math.max(0, sides.bend - centres.bend);
-  const correction = (centres.bend * contrast) / (contrast ** 2 + noise / TYPICAL_BEND ** 2 / sides.count);
-  // While noise swamps any bend, the probes do more good as further reports.
-  const [centreNoise, sideNoise] = [noise / centres.count, noise / sides.count];
-  const pooling = centreNoise / (centreNoise + sideNoise + (model.worstBend * contrast) ** 2);
-  const share = dimension * centreNoise > LOST_IN_NOISE ** 2 ? -pooling : correction;
+  const share = (centres.bend * contrast) / (contrast ** 2 + noise / TYPICAL_BEND ** 2 / sides.count);
   const corrected = (part: "point" | "gradient"): number[] =>
     along(centres[part], along(sides[part], centres[part], -1), -share);
   const variance = (1 + share) ** 2 / centres.count + (share && share ** 2 / sides.count);

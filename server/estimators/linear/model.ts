@@ -17,8 +17,11 @@ export interface LinearModel<Query> {
   readonly gain: number;
   /** What the gradient of a record with this |W|² is multiplied by. */
   readonly weight?: (squaredLength: number) => number;
-  /** The share by which a probe of one scale is expected to overstate the slope. In a tail, chords beat tangents. */
-  readonly chordExcess: number;
+  /**
+   * The share by which a probe of one scale is expected to overstate the slope. In a tail, chords beat tangents.
+   * @param typicalFit The fitted value at the covariates' centres.
+   */
+  chordExcess(typicalFit: number): number;
   /** How far a coordinate of the mean gradient may bend away from a line at one scale, however skewed the outcome. */
   readonly worstBend: number;
   /** In scales. Long probes are cheap, but flatten out for the devices in a covariate's tail. */

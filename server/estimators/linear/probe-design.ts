@@ -40,12 +40,24 @@ export function axesOf(field: LinearField, { jacobian, next }: Bearing): Axis[] 
   const { realEigenvalues, eigenvectorMatrix } = new EigenvalueDecomposition(errors, { assumeSymmetric: true });
   const directions = inverse(root.transpose()).mmul(eigenvectorMatrix);
   const leverage = field.leverage.to2DArray();
-  return realEigenvalues
+  const [noisiest, ...others] = realEigenvalues
     .map((noise, index): Axis => {
       const direction = directions.getColumn(index);
       return { direction, noise, known: 1 / (noise * quadratic(leverage, direction)) };
     })
     .reverse();
+  // Shrinkage can make a flat axis look steep, but intervals rest on the slope as it was measured.
+  return [{ ...noisiest, known: Math.min(noisiest.known, flattestNear(field, noisiest.direction)) }, ...others];
+}
+
+/** The squared z-score of the measured slope, in the direction that one inverse iteration finds from this one. */
+function flattestNear({ jacobian, noise, leverage }: LinearField, direction: readonly number[]): number {
+  const signal = jacobian.transpose().mmul(inverse(noise)).mmul(jacobian);
+  const flattest = inverse(signal, true)
+    .mmul(leverage)
+    .mmul(Matrix.columnVector([...direction]))
+    .getColumn(0);
+  return quadratic(signal.to2DArray(), flattest) / quadratic(leverage.to2DArray(), flattest) || 0;
 }
 
 /** The standard error of the predictions, in scales. */

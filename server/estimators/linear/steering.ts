@@ -12,6 +12,8 @@ import type { Stance } from "./probe-round.js";
 const PILOT_VARIANCE = 0.1;
 /** All coefficients together rarely explain more than this many of the outcome's own scales. */
 const TYPICAL_REACH = 1.3;
+/** Where no pilot has looked at the outcome, as with log-odds, the fit may lie much further out. */
+const BLIND_REACH = 8;
 const LEAST_EIGENVALUE = 0.005;
 /** In scales. */
 const [EARLY_REACH, LONGEST_REACH] = [0.25, 1.5];
@@ -44,7 +46,9 @@ export function firstStance(dimension: number): Stance {
 export function steer(frame: Frame<unknown>, field: GradientField, stance: Stance): Bearing {
   const { jacobian, density } = usableJacobian(frame, field, stance);
   const information = jacobian.transpose().mmul(inverse(field.noise)).mul(field.reports);
-  const prior = frame.dimension / TYPICAL_REACH ** 2;
+  // A scale that has outgrown the first one shows that the start was further off than that allowed for.
+  const prior =
+    frame.dimension / ((frame.model.outcome ? TYPICAL_REACH : BLIND_REACH) * Math.max(1, stance.scale)) ** 2;
   const posterior = inverse(information.mmul(jacobian).add(Matrix.eye(frame.dimension).mul(prior)));
   const pull = along(times(information.to2DArray(), field.level), field.point, prior);
   const root = along(field.point, times(posterior.to2DArray(), pull), -1);
@@ -64,7 +68,9 @@ export function steer(frame: Frame<unknown>, field: GradientField, stance: Stanc
   // Asking a little beyond the guess draws the mean of all questions onto it, and then the Jacobian hardly matters.
   const centre = along(guess, shortened(along(guess, field.point, -1), Math.min(LONGEST_LEAD, 2 * chanceMove)));
 
-  const { scale, ceiling, calm } = rescale(frame.model.outcome ? 1 / density : 1, isTooCoarse(field), stance);
+  // Under an estimated threshold the gradient has no step finer than the threshold, which follows the residuals.
+  const tooCoarse = !frame.model.nuisance && isTooCoarse(field);
+  const { scale, ceiling, calm } = rescale(frame.model.outcome ? 1 / density : 1, tooCoarse, stance);
   // The Jacobian is the covariates' second moments, weighted by density: the very thing that measures an offset.
   const last = frame.coefficients - 1;
   const moments = symmetrized(jacobian.subMatrix(0, last, 0, last)).div(density * scale ** 2);

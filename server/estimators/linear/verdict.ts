@@ -25,7 +25,7 @@ const GREATEST_ERROR = 0.2;
 const GREATEST_GAP = 0.4;
 const CALM_ROUNDS = 4;
 /** The z-score that the slope must have in every direction. */
-const FIRM_SLOPE = 2.8;
+const FIRM_SLOPE = 3.1;
 /** The live boundary is tightest at ten times this many reports. */
 export const MIXTURE_REPORTS: number = 20_000;
 

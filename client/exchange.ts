@@ -113,7 +113,7 @@ export class Exchange {
       }
       const responder = seating.seats[seat];
       if ("reason" in responder) return refuse(responder);
-      const charged = policy.charge(account, responder);
+      const charged = policy.charge(account, responder, participant.record);
       if ("reason" in charged) return refuse(charged);
 
       const values: number[] = [];

@@ -2,6 +2,7 @@ import { epsilonOf } from "../shared/accounting/events.js";
 import { durationMs } from "../shared/duration.js";
 import { SottoError } from "../shared/errors.js";
 import { isFiniteNumber, isObject } from "../shared/guards.js";
+import type { DeviceRecord } from "../shared/studies/kind.js";
 import type { RefusalReason } from "../shared/wire/messages.js";
 import type { Account } from "./ledger/account.js";
 import { afterPaying, countedCharges } from "./ledger/spending.js";
@@ -26,6 +27,8 @@ export interface PolicyOptions {
   readonly budget: Budget;
   /** The only fields of a record that a query may read. */
   readonly fields: readonly string[];
+  /** Fields that may also be sent in the clear, such as the name of a site. By default, none. */
+  readonly disclose?: readonly string[];
   /** Told why, whenever a report ends as "refused". */
   readonly onRefusal?: (refusal: Refusal) => void;
 }
@@ -35,9 +38,10 @@ export class Policy {
   readonly #budget: Required<Omit<Budget, "period">>;
   readonly #periodMs: number | undefined;
   readonly #fields: ReadonlySet<string>;
+  readonly #disclosed: ReadonlySet<string>;
 
   constructor(options: PolicyOptions) {
-    const { budget, fields, onRefusal } = options ?? {};
+    const { budget, fields, disclose = [], onRefusal } = options ?? {};
     if (!(isObject(budget) && isFiniteNumber(budget.epsilon) && budget.epsilon > 0)) {
       throw new SottoError(
         "bad-option",
@@ -54,22 +58,29 @@ export class Policy {
     if (!(Array.isArray(fields) && fields.every((field) => typeof field === "string"))) {
       throw new SottoError("bad-option", '"fields" must list the fields that queries may read, as in ["delay"].');
     }
+    if (!Array.isArray(disclose)) throw new SottoError("bad-option", '"disclose" must be a list, as in ["region"].');
+    this.#disclosed = new Set(disclose);
     this.onRefusal = onRefusal;
     this.#budget = { epsilon, delta };
     this.#periodMs = period === undefined ? undefined : durationMs(period);
     this.#fields = new Set(fields);
   }
 
-  /** The account once it has paid for this query, or why it will not. The record plays no part in that. */
-  charge(account: Account, responder: Responder): Account | Refusal {
+  /** The account once it has paid for this query, or why it will not. Of the record, only a disclosed field counts. */
+  charge(account: Account, responder: Responder, record: DeviceRecord): Account | Refusal {
     const forbidden = responder.fields.find((field) => !this.#fields.has(field));
     if (forbidden !== undefined) {
       const message = `The query reads ${JSON.stringify(forbidden)}, which is not among the allowed "fields".`;
       return { reason: "field-not-allowed", message };
     }
+    if (responder.discloses !== undefined && !this.#disclosed.has(responder.discloses)) {
+      const message = `The query would send ${JSON.stringify(responder.discloses)} in the clear, and "disclose" does not list it.`;
+      return { reason: "field-not-allowed", message };
+    }
+    const cost = responder.costFor?.(record) ?? responder.cost;
     // One reading of the clock, so that a charge cannot be made in one period and checked in the next.
     const now = Date.now();
-    const charged = { ...account, ...afterPaying(account, responder.cost, now, this.#periodMs) };
+    const charged = { ...account, ...afterPaying(account, cost, now, this.#periodMs) };
     const total = this.spent(charged, now);
     if (total <= this.#budget.epsilon) return charged;
     const span = this.#periodMs ? " for this period" : "";

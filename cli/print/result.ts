@@ -1,11 +1,19 @@
-import { type PrivacyStatement, type StudyResult, type WindowResult, widthOf } from "../../shared/studies/result.js";
+import {
+  type PrivacyStatement,
+  type SiteFindings,
+  type StudyResult,
+  type WindowResult,
+  widthOf,
+} from "../../shared/studies/result.js";
 import { formatCount, formatInterval, formatNumber, formatShare, formatTable } from "./format.js";
 
 const WINDOWS_SHOWN = 8;
+const SITES_SHOWN = 20;
 
-export function formatPrivacy({ model, unit, epsilon, delta, mu, per, total }: PrivacyStatement): string {
+export function formatPrivacy({ model, unit, epsilon, delta, mu, per, total, disclosed }: PrivacyStatement): string {
   const cost = `ε = ${epsilon}, δ = ${delta}${mu === undefined ? "" : ` (μ = ${mu})`}`;
-  const statement = `${model} differential privacy: ${cost} for each ${unit}${per ? `, per ${per}` : ""}`;
+  const clear = disclosed ? `; sent in the clear: ${disclosed.join(", ")}` : "";
+  const statement = `${model} differential privacy: ${cost} for each ${unit}${per ? `, per ${per}` : ""}${clear}`;
   if (!total) return statement;
   return `${statement}\na device that answered every window (${formatCount(total.windows)} so far) has spent ε = ${total.epsilon}`;
 }
@@ -38,6 +46,7 @@ export function formatResult(
     `${result.study} (${result.kind}): ${state}\n${formatPrivacy(result.privacy)}`,
     (window ? `window from ${formatTime(window.start)}, ${formatCount(window.reports)} reports\n` : "") +
       formatTable([heading, ...rows]),
+    ...(result.sites?.length ? [formatSites(result.sites, level)] : []),
     ...(result.coverage ? [formatCoverage(result.coverage, level)] : []),
     ...(windows && windows.length > 1 ? [formatWindows(windows)] : []),
     ...alerts.map(({ alert, firing }) => `alert "${alert}": ${firing ? "FIRING" : "quiet"}`),
@@ -57,6 +66,22 @@ function formatCoverage(
   const [measured, low, high] = [value, ...interval].map((share) => formatShare(share ?? Number.NaN));
   const meter = `${measured} (${level} interval ${low} to ${high}) over the last ${formatCount(reports)} reports`;
   return `coverage: ${meter}; the target is ${formatShare(target)}`;
+}
+
+function formatSites(sites: readonly SiteFindings[], level: string): string {
+  const rows = sites
+    .toSorted((first, second) => second.weight - first.weight)
+    .slice(0, SITES_SHOWN)
+    .map(({ name, weight, reports, epsilon, value, interval }) => [
+      name,
+      formatShare(weight),
+      formatCount(reports),
+      String(epsilon),
+      formatNumber(value, widthOf(interval)),
+      formatInterval(interval),
+    ]);
+  const more = sites.length > SITES_SHOWN ? `\n… and ${sites.length - SITES_SHOWN} more; --json has all` : "";
+  return formatTable([["site", "weight", "reports", "ε", "own estimate", `${level} interval`], ...rows]) + more;
 }
 
 function formatTime(time: number): string {

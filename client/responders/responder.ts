@@ -10,7 +10,11 @@ import type { DeviceRecord } from "../../shared/studies/kind.js";
 export interface Responder {
   /** Every field that `respond` reads. */
   readonly fields: readonly string[];
+  /** A field that the report gives away as it is. */
+  readonly discloses?: string;
   readonly cost: PrivacyEvent;
+  /** Where the cost depends on the disclosed field, and on nothing else of the record. At most `cost`. */
+  costFor?(record: DeviceRecord): PrivacyEvent;
   /** Appends one randomized report. It answers for any record at all, since a failure would tell on the record. */
   respond(record: DeviceRecord, random: RandomSource, report: number[]): void;
 }

@@ -15,13 +15,24 @@ function printed(spent: number, allowed: number = 0): number {
   return spent <= allowed ? Math.min(rounded, allowed) : rounded;
 }
 
+function disclosedBy(spec: StudySpec): Pick<PrivacyStatement, "disclosed"> {
+  return spec.kind === "quantile" && spec.sites ? { disclosed: [spec.sites.field] } : {};
+}
+
 export function privacyOf(dearest: readonly PrivacyEvent[], spec: StudySpec): PrivacyStatement {
   const allowed: { epsilon: number; delta?: number; mu?: number } = spec;
   const gaussian = dearest.some(({ kind }) => kind === "gaussian");
   const delta = gaussian ? (allowed.delta ?? 0) : 0;
   const spent = Math.max(0, ...dearest.map((event) => epsilonOf([{ event, times: 1 }], delta)));
   const epsilon = printed(spent, allowed.epsilon);
-  const statement: PrivacyStatement = { model: "local", unit: "device", neighbours: "replace", epsilon, delta };
+  const statement: PrivacyStatement = {
+    model: "local",
+    unit: "device",
+    neighbours: "replace",
+    epsilon,
+    delta,
+    ...disclosedBy(spec),
+  };
   if (!gaussian) return statement;
   // The printed μ must also hold for the devices that answered a pure query.
   const mu = Math.max(...dearest.map((event) => (event.kind === "pure" ? muOfPure(event.epsilon) : event.mu)));

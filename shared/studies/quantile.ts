@@ -2,6 +2,7 @@ import { z } from "zod";
 import { BitRandomizer } from "../mechanisms/randomized-response.js";
 import { commonKeys, type NumericField, numericField, numericUse, probability } from "./common.js";
 import type { FieldUse, QueryTerms } from "./kind.js";
+import { sitesKeys } from "./sites.js";
 
 const MAX_QUANTILES = 16;
 
@@ -18,6 +19,7 @@ export const quantileSpec = z.strictObject({
     .union([probability, severalTaus], "must be a number between 0 and 1, such as 0.9, or a list of them")
     .describe("The quantile to estimate, or several."),
   value: numericField,
+  sites: sitesKeys.optional(),
   method: z.enum(["auto", "sgd"]).default("auto").describe('"sgd" is the published recursion.'),
 });
 
@@ -42,7 +44,7 @@ export function quantileName(tau: number): string {
 }
 
 export function quantileFields(spec: QuantileSpec): FieldUse[] {
-  return [numericUse(spec.value)];
+  return [numericUse(spec.value), ...(spec.sites ? [{ field: spec.sites.field, type: "category" as const }] : [])];
 }
 
 export function thresholdTerms(query: ThresholdQuery): QueryTerms {

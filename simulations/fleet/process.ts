@@ -19,7 +19,7 @@ async function play({ study, budget, fields, records }: Order): Promise<Tally> {
   const edge = makeEdge({
     link,
     ledger: new MemoryLedger(),
-    policy: new Policy({ budget, fields }),
+    policy: new Policy({ budget, fields, disclose: fields }),
     random,
   });
   const outcomes = await edge.report(

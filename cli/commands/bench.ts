@@ -23,7 +23,7 @@ export function addBench(program: Command): void {
     .summary("measure speed against a baseline")
     .description("Measure speed against a baseline in the same run. Exits with 1 if a ratio misses its bar.")
     .argument("[NAME]", `one of: ${benchmarks.map(({ name }) => name).join(", ")}; all by default`)
-    .option("--trials <N>", "how often each side is measured", wholeNumber(1, 100), 7)
+    .option("--trials <N>", "how often each side is measured", wholeNumber(1, 100), 15)
     .option("--effort <F>", "the share of the full length of a trial", numberFrom(0.01, 10), 1)
     .addOption(jsonOption())
     .addHelpText("after", example("sotto bench dashboards"))

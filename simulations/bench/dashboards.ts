@@ -9,7 +9,7 @@ import { Child } from "./child.js";
 import type { ViewerOrders } from "./viewers-process.js";
 
 const VIEWERS = 50;
-const DEVICES = 500_000;
+const DEVICES = 300_000;
 const CONCURRENCY = 1000;
 
 const spec = parseStudySpec({

@@ -49,7 +49,7 @@ export function ListPage({ studies }: { studies: readonly StudySummary[] }): JSX
 }
 
 function Card({ summary }: { summary: StudySummary }): JSX.Element {
-  const { study, name, kind, leading, track, truth, alerts, reports, reportsPerSecond, warnings } = summary;
+  const { study, name, kind, leading, track, truth, alerts, reports, reportsPerSecond } = summary;
   const [estimate] = leading;
   return (
     <li class={`panel card${alerts?.some(({ firing }) => firing) ? " alarmed" : ""}`}>
@@ -74,7 +74,6 @@ function Card({ summary }: { summary: StudySummary }): JSX.Element {
       )}
       <footer>
         <Badges {...summary} />
-        {warnings > 0 && <span class="badge caution">{counted(warnings, "warning")}</span>}
         <span class="note tally">
           {counted(reports, "report")}
           {reportsPerSecond > 0 && ` · ${formatCount(reportsPerSecond)}/s`}

@@ -24,7 +24,7 @@ export function Login({ wasRejected, onLogin }: Props): JSX.Element {
         <h1 class="brand">
           <img src="dashboard/icon.svg" alt="" /> Sotto
         </h1>
-        <p class="muted">Live answers about data that this server never sees.</p>
+        <p class="muted">Live answers about data the server never sees.</p>
         <label class="field">
           Admin token
           <input ref={input} type="password" autocomplete="current-password" required />

@@ -18,7 +18,7 @@ export function StudyPage({ view, api }: { view: StudyView; api: Api }): JSX.Ele
           </p>
           <h1>{spec.name ?? spec.id}</h1>
           <p class="badges" aria-live="polite">
-            <Badges {...result} />
+            <Badges {...result} warnings={result.warnings.length} />
           </p>
         </div>
         <Actions study={spec.id} closed={result.closed} api={api} />

@@ -38,7 +38,8 @@ function notation(scale: number, suffix: string): Notation {
     `${(value * scale).toLocaleString("en-US", { maximumSignificantDigits: 12 }).replace("-", "−")}${suffix}`;
   return {
     number: (value, precision) => (precision === undefined ? exact(value) : written(value, precision)),
-    value: ({ value, interval }) => (value === null ? "–" : written(value, widthOf(interval))),
+    value: ({ value, interval, live }) =>
+      value === null ? "–" : written(value, widthOf(live.includes(null) ? interval : live)),
     // Rounded outwards, so that what is shown holds at least as often as what was computed.
     interval: (interval) => {
       const [low, high] = interval;

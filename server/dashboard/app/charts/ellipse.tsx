@@ -31,7 +31,7 @@ export function Ellipse({ region, pair, names, truth }: Props): JSX.Element {
   return (
     <div ref={holder} class="chart">
       <svg width={width} height={HEIGHT} role="img" aria-label={`Joint region of ${names[across]} and ${names[up]}`}>
-        {ticksOf(xSpan, Math.max(3, width / 100)).map((tick) => (
+        {ticksOf(xSpan, 5).map((tick) => (
           <g key={tick}>
             <line class={tick === 0 ? "zero" : "grid"} x1={x(tick)} x2={x(tick)} y1={TOP} y2={BOTTOM} />
             <text x={x(tick)} y={BOTTOM + 16} text-anchor="middle">

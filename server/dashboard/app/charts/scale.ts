@@ -22,19 +22,21 @@ export function spanOf(values: readonly number[], margin: number = 0.08): Span {
 
 /**
  * What a chart of a band shows from bottom to top. The first bands of a study may be a hundred times wider than the
- * latest, so they get no say.
- * @param converging Whether the points are one study's progress, as opposed to windows, which all count alike.
+ * latest, so they get no say; nor does a window that has barely begun.
+ * @param converging Whether the points are one study's progress, as opposed to windows.
  */
 export function verticalSpan(track: readonly TrackPoint[], marks: readonly Mark[], converging: boolean): Span {
   const widthAt = ([, , , low, high]: TrackPoint): number => (low === null || high === null ? Infinity : high - low);
   const latest = track.at(-1);
   if (!latest) return [0, 1];
-  const recent = converging ? track.filter(([, reports]) => reports >= latest[1] / 8) : track;
-  const widths = recent.map(widthAt).sort((a, b) => a - b);
-  const typical = converging ? widthAt(latest) : widths[(widths.length - 1) >> 1];
+  const usual = (figure: (point: TrackPoint) => number): number =>
+    converging ? figure(latest) : track.map(figure).sort((a, b) => a - b)[(track.length - 1) >> 1];
+  const leastReports = usual(([, reports]) => reports) / (converging ? 8 : 2);
+  const informed = track.filter(([, reports]) => reports >= leastReports);
+  const typical = usual(widthAt);
   const values = known([
-    ...recent.flatMap((point) => (widthAt(point) <= WIDEST_SHOWN * typical ? point.slice(2) : [])),
-    ...(converging ? [] : track.map(([, , value]) => value)),
+    ...informed.flatMap((point) => (widthAt(point) <= WIDEST_SHOWN * typical ? point.slice(2) : [])),
+    ...(converging ? [] : informed.map(([, , value]) => value)),
     ...marks.flatMap(({ kind, value }) => (kind === "truth" ? value : [])),
   ]);
   const [low, high] = spanOf(values);

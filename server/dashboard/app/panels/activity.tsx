@@ -25,11 +25,12 @@ export function ActivityPanel({ result, activity }: StudyView): JSX.Element {
           <dt>Per second</dt>
           <dd data-figure="rate">{formatCount(activity.reportsPerSecond)}</dd>
         </div>
-        <div title="Open connections. An edge process is one, however many devices it fronts.">
-          <dt>Devices connected</dt>
+        <div>
+          <dt>Connected</dt>
           <dd data-figure="connections">{formatCount(activity.connections)}</dd>
         </div>
       </dl>
+      <p class="note">Each connected device counts once, and so does an edge process that fronts many.</p>
       {refusals.length === 0 ? (
         <p class="note">No refusals since the server started.</p>
       ) : (

@@ -51,7 +51,7 @@ export function EstimatePanel(view: StudyView): JSX.Element {
         </div>
       </dl>
       {!hasShape(track) ? (
-        <p class="waiting">{whyBlank(view)}</p>
+        <p class={result.closed ? "waiting" : "waiting tall"}>{whyBlank(view)}</p>
       ) : (
         <>
           <BandChart label={`${name} over reports`} over="reports" height={280} {...{ track, marks, notation }} />
@@ -87,7 +87,7 @@ export function WindowsPanel(view: StudyView): JSX.Element | null {
   if (!result.window || !hasShape(windows.track)) return null;
   const { name, ...drawing } = followedIn(view);
   return (
-    <Panel title="Across windows" tools={<p class="note">{name}</p>} half>
+    <Panel title="Across windows" tools={<p class="note">{name}</p>}>
       <BandChart label={`${name} in each window`} over="time" {...windows} height={200} {...drawing} />
       <p class="note">
         Each box is one window's live interval. The latest, {formatMoment(result.window.start)} to{" "}

@@ -1,5 +1,4 @@
 import type { JSX } from "preact";
-import { widthOf } from "../../../../shared/studies/result.js";
 import type { StudyView } from "../../messages.js";
 import { studyLink } from "../route.js";
 import { PLAIN } from "../words.js";
@@ -31,9 +30,7 @@ export function QuantilesPanel({ result, truth }: StudyView): JSX.Element | null
               </td>
               <td>{PLAIN.interval(estimate.live)}</td>
               <td>{PLAIN.interval(estimate.interval)}</td>
-              {hasTruth && (
-                <td>{truth[index] === null ? "–" : PLAIN.number(truth[index], widthOf(estimate.interval))}</td>
-              )}
+              {hasTruth && <td>{PLAIN.value({ ...estimate, value: truth[index] })}</td>}
             </tr>
           ))}
         </tbody>

@@ -17,10 +17,10 @@ export const MAIN_PANELS: readonly StudyPanel[] = [
   FrequenciesPanel,
   CoefficientsPanel,
   RegionPanel,
-  EstimatePanel,
   WindowsPanel,
-  TimePanel,
+  EstimatePanel,
   QuantilesPanel,
+  TimePanel,
 ];
 
 export const SIDE_PANELS: readonly StudyPanel[] = [

@@ -22,7 +22,7 @@ export interface PopulationFlags extends ReadOptions {
 export function withPopulationFlags(command: Command): Command {
   return command
     .argument("<STUDY.json>", "the study's spec")
-    .requiredOption("--data <FILE>", 'CSV, JSON or JSON Lines, gzipped or not; "-" is standard input')
+    .requiredOption("--data <FILE>", 'CSV, JSON, JSON Lines or Parquet, gzipped or not; "-" is standard input')
     .addOption(new Option("--decimal <MARK>", "the decimal mark, where the file leaves it unclear").choices([".", ","]))
     .option("--concurrency <C>", "how many devices try to take part at once", wholeNumber(1, 1_000_000), 1000)
     .addOption(

@@ -12,7 +12,6 @@ const BYTE_ORDER_MARKS: readonly (readonly [string, string])[] = [
 const BINARY_FORMATS: readonly (readonly [string, string])[] = [
   ["PK\x03\x04", "a spreadsheet or a zip archive"],
   ["\xd0\xcf\x11\xe0", "an Excel workbook"],
-  ["PAR1\x15", "a Parquet file"],
   ["ARROW1\0", "an Arrow file"],
   ["SQLite format 3\0", "a SQLite database"],
   ["%PDF-", "a PDF"],

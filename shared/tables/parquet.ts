@@ -1,0 +1,52 @@
+import { buffer } from "node:stream/consumers";
+import { parquetMetadata, parquetReadObjects, parquetSchema } from "hyparquet";
+import { compressors } from "hyparquet-compressors";
+import { messageOf } from "../errors.js";
+import { quote } from "../suggest.js";
+import { findColumn, unknownColumn } from "./names.js";
+import { FileFault } from "./source.js";
+import type { Cell, RowSink } from "./table-builder.js";
+
+/** The file's index is at its end, so its bytes are held whole. Only the asked columns are decoded, a group at a time. */
+export async function readParquet(chunks: AsyncIterable<Buffer>, sink: RowSink): Promise<void> {
+  const { buffer: pool, byteOffset, byteLength } = await buffer(chunks);
+  const file = pool.slice(byteOffset, byteOffset + byteLength) as ArrayBuffer;
+  const metadata = await decoding(() => parquetMetadata(file));
+  const names = parquetSchema(metadata).children.map(({ element }) => element.name);
+  const columns = sink.names.map((field) => {
+    const name: string | undefined = names[findColumn(names, field, 1)];
+    if (name === undefined) throw unknownColumn(field, names);
+    return name;
+  });
+
+  let rowStart = 0;
+  for (const group of metadata.row_groups) {
+    const rowEnd = rowStart + Number(group.num_rows);
+    const rows = await decoding(() => parquetReadObjects({ file, metadata, columns, compressors, rowStart, rowEnd }));
+    for (const row of rows) {
+      rowStart++;
+      sink.addRow(
+        columns.map((name) => cellOf(row[name], name)),
+        rowStart,
+      );
+    }
+  }
+}
+
+async function decoding<Result>(decode: () => Result | Promise<Result>): Promise<Result> {
+  try {
+    return await decode();
+  } catch (error) {
+    throw new FileFault(
+      `the Parquet data is damaged or cut short (${messageOf(error)}). Copy or write the file again.`,
+    );
+  }
+}
+
+function cellOf(value: unknown, column: string): Cell {
+  if (typeof value === "bigint") return Number(value);
+  if (value === undefined || value === null || Number.isNaN(value)) return null;
+  if (typeof value !== "object") return value as Cell;
+  if (value instanceof Date) return value.toISOString();
+  throw new FileFault(`the column ${quote(column)} holds lists, records or bytes. Use a column of numbers or text.`);
+}

@@ -3,6 +3,7 @@ import type { Query } from "../../shared/studies/registry.js";
 import { coverageResponder } from "./conformal.js";
 import { categoryResponder } from "./frequency.js";
 import { meanResponder } from "./mean.js";
+import { multipleResponder } from "./multiple.js";
 import { thresholdResponder } from "./quantile.js";
 import { quantileGradientResponder } from "./quantile-regression.js";
 import { gradientResponder } from "./regression.js";
@@ -11,6 +12,7 @@ import { siteThresholdResponder } from "./sites.js";
 
 const responders: Record<Query["type"], (query: UncheckedQuery) => Responder> = {
   threshold: thresholdResponder,
+  multiple: multipleResponder,
   "site-threshold": siteThresholdResponder,
   "quantile-gradient": quantileGradientResponder,
   gradient: gradientResponder,

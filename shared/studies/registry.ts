@@ -3,6 +3,7 @@ import { type CoverageQuery, conformalFields, conformalSpec, coverageTerms } fro
 import { type CategoryQuery, categoryTerms, frequencyFields, frequencySpec } from "./frequency.js";
 import type { FieldUse, QueryTerms } from "./kind.js";
 import { type MeanQuery, meanFields, meanSpec, meanTerms } from "./mean.js";
+import { type MultipleQuery, multipleTerms } from "./multiple.js";
 import { quantileFields, quantileSpec, type ThresholdQuery, thresholdTerms } from "./quantile.js";
 import {
   type QuantileGradientQuery,
@@ -26,6 +27,7 @@ export const studySpec = z.discriminatedUnion("kind", [
 export type StudySpec = z.infer<typeof studySpec>;
 export type Query =
   | ThresholdQuery
+  | MultipleQuery
   | SiteThresholdQuery
   | QuantileGradientQuery
   | GradientQuery
@@ -57,6 +59,7 @@ export const fieldsOf: (spec: StudySpec) => FieldUse[] = byKind({
 
 const terms: { [Type in Query["type"]]: (query: Extract<Query, { type: Type }>) => QueryTerms } = {
   threshold: thresholdTerms,
+  multiple: multipleTerms,
   "site-threshold": siteThresholdTerms,
   "quantile-gradient": quantileGradientTerms,
   gradient: gradientTerms,

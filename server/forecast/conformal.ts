@@ -1,6 +1,6 @@
 import { type ConformalSpec, channelOf, coverageQuestion } from "../../shared/studies/conformal.js";
 import { scoreColumn } from "../../shared/tables/score-column.js";
-import { roundedEpsilon } from "../estimators/conformal/tracking.js";
+import { roundedEpsilon, searchLevel } from "../estimators/conformal/tracking.js";
 import type { Outlook, Sample } from "./outlook.js";
 import { quantileOutlook } from "./quantile.js";
 
@@ -14,7 +14,7 @@ export function conformalOutlook(spec: ConformalSpec, sample?: Sample): Outlook 
     table: { ...sample.table, columns: new Map([["score", scoreColumn(spec.score, sample.table)]]) },
   };
   const { prospects, devicesToSettle } = quantileOutlook(
-    { id, kind: "quantile", method: "auto", level, epsilon, tau: coverage, value },
+    { id, kind: "quantile", method: "auto", level: searchLevel(level), epsilon, tau: coverage, value },
     scores,
   );
   return {

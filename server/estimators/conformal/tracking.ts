@@ -15,33 +15,8 @@ import { Tally } from "../quantile/tally.js";
 import { type Bounds, Target, UNBOUNDED } from "../quantile/target.js";
 import { addLean, hasChanged, openStretch, type Stretch } from "./change.js";
 import { addToMeter, type MeterBlocks, readMeter } from "./meter.js";
+import { type Epoch, type Stage, stageOf } from "./stages.js";
 import { beyondRange, DRIFT, TIES, UNREACHABLE } from "./warnings.js";
-
-/** The life of one search. A change in the scores ends it, and so does a threshold beyond its range. */
-interface Epoch {
-  readonly index: number;
-  readonly range: [number, number];
-  /** The threshold from before, which stands until this search has a better one. */
-  readonly inherited: number | null;
-  /** How many changes have been seen before it. */
-  readonly changes: number;
-}
-
-/** One set of thresholds. It may last several rounds, since a new epoch can only begin with a round. */
-interface Stage {
-  readonly epoch: Epoch;
-  readonly index: number;
-  readonly probes: readonly number[];
-  /** The threshold that apps were given when the stage began. */
-  readonly published: number | null;
-  /** Its standard error in coverage; null until it is good enough for a change to show against it. */
-  readonly error: number | null;
-  /** Whether it may sit on a tie. */
-  readonly tied: boolean;
-  readonly size: number;
-  /** The search's answers at which the stage ends. */
-  readonly until: number;
-}
 
 export interface TrackingSnapshot {
   epoch: Epoch;
@@ -53,18 +28,12 @@ export interface TrackingSnapshot {
   readonly search: SearchSnapshot | null;
 }
 
-/** A stage's size, as a share of its search's answers. */
-const GROWTH = 0.15;
-const LARGEST_STAGE = 1_000_000;
-/** Both in answers without noise. The second is how long a change may wait for a new round. */
-const SMALLEST_STAGE = 36;
+/** In answers without noise: how long a change may wait for a new round. */
 const LARGEST_ROUND = 400;
 /** Of every 18 seats, those that are asked about the published threshold. The probes get one each. */
 const PUBLISHED_SEATS = 6;
 /** In log-odds: the search's floor from which on its guess is published. */
 const USABLE_FLOOR = 0.3;
-const OVERDUE_FLOOR = 0.15;
-const ERROR_OVER_FLOOR = { settled: 1.3, overdue: 2 };
 /**
  * In standard errors. High, since every stretch of time is tried after every round; lower once the scores have changed
  * twice, since more changes are then likely and a false alarm has no interval left to spoil.
@@ -79,6 +48,11 @@ const WIDEST = 1e6;
 /** A noisy report, rounded to a bit, is randomized response at a smaller ε. */
 export function roundedEpsilon({ flipProbability }: NoisyBit): number {
   return Math.log((1 - flipProbability) / flipProbability);
+}
+
+/** With a third of the seats at one threshold, the search sees the slope less well. Its bounds get a margin for that. */
+export function searchLevel(level: number): number {
+  return 1 - 0.6 * (1 - level);
 }
 
 /** The default method: a quantile search on the scores, which starts afresh whenever they change. */
@@ -200,7 +174,7 @@ export class TrackingEstimator implements Estimator<CoverageQuery, TrackingSnaps
     const start: Bounds | null = inherited ? [inherited - reach, inherited + reach] : null;
     const { coverage, level } = this.#spec;
     const target = new Target(coverage, roundedEpsilon(this.#channel), { range });
-    return new QuantileSearch(target, level, snapshot ?? { tally: new Tally().snapshot(), start });
+    return new QuantileSearch(target, searchLevel(level), snapshot ?? { tally: new Tally().snapshot(), start });
   }
 
   /** Null stands for unbounded sets. */
@@ -219,9 +193,12 @@ export class TrackingEstimator implements Estimator<CoverageQuery, TrackingSnaps
 
   #guess(): number | null {
     const { value, interval, settled, condition } = this.#search.assessment();
-    const { inherited } = this.#state.epoch;
+    const { stage, epoch } = this.#state;
+    const { inherited } = epoch;
     if (condition === "above-range") return null;
     if (settled) return value;
+    // A search that drift has unsettled guesses wildly, so its last good threshold stands.
+    if (stage?.hasSettled && stage.published !== null) return clamp(stage.published, ...interval);
     const usable = this.#search.target.logOddsFloor(this.#search.answers) <= USABLE_FLOOR;
     if (inherited !== null && (!usable || (interval[0] <= inherited && inherited <= interval[1])))
       return clamp(inherited, ...interval);
@@ -260,26 +237,14 @@ export class TrackingEstimator implements Estimator<CoverageQuery, TrackingSnaps
         inherited: published,
         changes: epoch.changes + Number(changed),
       };
-      return stageOf(next, 0, this.#searchOf(next), published);
+      return stageOf(next, null, this.#searchOf(next), published);
     }
     if (stage && this.#search.answers < stage.until) return stage;
-    return stageOf(epoch, (stage?.index ?? -1) + 1, this.#search, published);
+    return stageOf(epoch, stage, this.#search, published);
   }
 }
 
 function startingFrom(range: [number, number], inherited: number | null): TrackingSnapshot {
   const epoch: Epoch = { index: 0, range, inherited, changes: 0 };
   return { epoch, stage: null, stretches: [], meter: [], roundUp: false, search: null };
-}
-
-function stageOf(epoch: Epoch, index: number, search: QuantileSearch, published: number | null): Stage {
-  const { answers, target } = search;
-  const { settled, condition } = search.assessment();
-  const smallest = clamp(SMALLEST_STAGE / target.channel.signal ** 2, 60, 2000);
-  const size = Math.ceil(clamp(GROWTH * answers, smallest, LARGEST_STAGE));
-  // Steady drift can keep a search from ever settling, so one that should have is watched too.
-  const watched = (settled || target.logOddsFloor(answers) <= OVERDUE_FLOOR) && (condition ?? "ties") === "ties";
-  const error = watched ? ERROR_OVER_FLOOR[settled ? "settled" : "overdue"] * target.floor(answers) : null;
-  const tied = !settled || condition === "ties";
-  return { epoch, index, probes: search.nextThresholds(), published, error, tied, size, until: answers + size };
 }

@@ -1,6 +1,7 @@
 import { normalCriticalValue } from "../../shared/math/distributions.js";
 import { clamp } from "../../shared/math/scalars.js";
 import { type QuantileSpec, quantileName, tausOf } from "../../shared/studies/quantile.js";
+import type { Sites } from "../../shared/studies/sites.js";
 import { numericColumn } from "../../shared/tables/table.js";
 import { Target } from "../estimators/quantile/target.js";
 import { sequenceCriticalValue } from "../inference/confidence-sequence.js";
@@ -11,6 +12,14 @@ import { quantileOf, untied } from "./sample.js";
 const OVER_FLOOR: Readonly<Record<IntervalKind, number>> = { interval: 1.27, live: 1.42 };
 /** In log-odds. */
 const SETTLING_FLOOR = 0.15;
+
+function sitesAssumption({ target }: Sites, epsilon: number): string {
+  return target === undefined
+    ? `Every site answers at ε = ${epsilon}, throughout the study, and in proportion to its weight; so does any sample. ` +
+        "A site with a smaller ε, or with fewer devices than its weight, widens the intervals."
+    : `The devices, and any sample, are those of ${JSON.stringify(target)} alone, at ε = ${epsilon}. ` +
+        "Nothing is counted for borrowing from other sites.";
+}
 
 export function quantileOutlook(spec: QuantileSpec, sample?: Sample): Outlook {
   const { epsilon, level, value } = spec;
@@ -47,6 +56,7 @@ export function quantileOutlook(spec: QuantileSpec, sample?: Sample): Outlook {
         : "Precision is in rank: ±0.01 at p90 means between p89 and p91. What that is in your units depends on the data. No value is missing.",
       "The distribution is smooth near the quantile; a gap or an undeclared grid can make intervals two to three times wider.",
       "Up to about four times the devices that it takes to settle, live is often much wider, or open.",
+      ...(spec.sites ? [sitesAssumption(spec.sites, epsilon)] : []),
     ],
   };
 }

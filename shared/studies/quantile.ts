@@ -2,7 +2,7 @@ import { z } from "zod";
 import { BitRandomizer } from "../mechanisms/randomized-response.js";
 import { commonKeys, type NumericField, numericField, numericUse, probability } from "./common.js";
 import type { FieldUse, QueryTerms } from "./kind.js";
-import { sitesKeys } from "./sites.js";
+import { checkSites, sitesKeys } from "./sites.js";
 
 const MAX_QUANTILES = 16;
 
@@ -12,16 +12,18 @@ const severalTaus = z
   .max(MAX_QUANTILES, `must name at most ${MAX_QUANTILES} quantiles`)
   .refine((taus) => new Set(taus.map(quantileName)).size === taus.length, "must not name a quantile twice");
 
-export const quantileSpec = z.strictObject({
-  ...commonKeys,
-  kind: z.literal("quantile"),
-  tau: z
-    .union([probability, severalTaus], "must be a number between 0 and 1, such as 0.9, or a list of them")
-    .describe("The quantile to estimate, or several."),
-  value: numericField,
-  sites: sitesKeys.optional(),
-  method: z.enum(["auto", "sgd"]).default("auto").describe('"sgd" is the published recursion.'),
-});
+export const quantileSpec = z
+  .strictObject({
+    ...commonKeys,
+    kind: z.literal("quantile"),
+    tau: z
+      .union([probability, severalTaus], "must be a number between 0 and 1, such as 0.9, or a list of them")
+      .describe("The quantile to estimate, or several."),
+    value: numericField,
+    sites: sitesKeys.optional(),
+    method: z.enum(["auto", "sgd"]).default("auto").describe('"sgd" is the published recursion.'),
+  })
+  .superRefine(checkSites);
 
 export type QuantileSpec = z.infer<typeof quantileSpec>;
 

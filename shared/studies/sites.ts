@@ -36,6 +36,43 @@ export const sitesKeys = z.strictObject({
 
 export type Sites = z.infer<typeof sitesKeys>;
 
+/** The keys beside `sites` that it must agree with. */
+interface Surroundings {
+  readonly epsilon: number;
+  readonly tau: number | readonly number[];
+  readonly value: { readonly field: string };
+  readonly method: string;
+  readonly sites?: Sites;
+}
+
+export function checkSites({ epsilon, tau, value, method, sites }: Surroundings, context: z.RefinementCtx): void {
+  if (!sites) return;
+  const refuse = (path: string[], message: string): void => context.addIssue({ code: "custom", path, message });
+  const refuseKeys = (keys: readonly (keyof Sites)[], message: string): void => {
+    for (const key of keys) if (sites[key] !== undefined) refuse(["sites", key], message);
+  };
+  const { weights, target } = sites;
+  if ([tau].flat().length > 1) refuse(["tau"], 'must be one quantile in a study with "sites": make a study for each');
+  if (sites.field === value.field) {
+    refuse(["sites", "field"], "must not be the value's own field, since a site's name is sent in the clear");
+  }
+  if (weights && Object.keys(weights).length === 0) refuse(["sites", "weights"], "must name a site, or be left out");
+  for (const [name, own] of Object.entries(sites.epsilons ?? {})) {
+    if (own > epsilon) refuse(["sites", "epsilons", name], `must be at most the study's epsilon, ${epsilon}`);
+  }
+  if (weights) {
+    const unlisted = 'must name a site that "weights" lists';
+    for (const key of ["epsilons", "shiftBound"] as const) {
+      const names = typeof sites[key] === "object" ? Object.keys(sites[key]) : [];
+      for (const name of names) if (!Object.hasOwn(weights, name)) refuse(["sites", key, name], unlisted);
+    }
+    if (target !== undefined && !Object.hasOwn(weights, target)) refuse(["sites", "target"], unlisted);
+  }
+  if (method !== "sgd") refuseKeys(["schedule", "horizon", "chains"], 'needs "method": "sgd"');
+  if (target === undefined) refuseKeys(["weighting", "shiftBound", "chains"], 'needs a "target" site to borrow for');
+  else refuseKeys(["schedule"], 'is for the combined population: leave out "target"');
+}
+
 export function siteThresholdTerms(query: SiteThresholdQuery): QueryTerms {
   const { cost } = new BitRandomizer(Math.max(query.epsilon, ...(query.epsilons ?? [])));
   return { cost, width: siteReportWidth(query), levels: query.open ? 2 ** 32 : 2 * (query.sites.length + 1) };

@@ -20,8 +20,8 @@ const SPLIT_KEEPS = 0.97;
 const PRIOR_ANSWERS = 4;
 
 /** What randomizing adds to the variance of a decoded answer. */
-export function noiseOf({ channel }: Member): number {
-  return (channel.signal ** -2 - 1) / 4;
+export function noiseOf({ channel }: Pick<Member, "channel">): number {
+  return (1 / (channel.signal * channel.signal) - 1) / 4;
 }
 
 /**

@@ -30,6 +30,7 @@ export class Roster {
   readonly #epsilons: ReadonlyMap<string, number>;
   readonly #state: RosterSnapshot;
   readonly #indices: Map<string, number>;
+  readonly #channels: BitRandomizer[] = [];
 
   constructor(spec: QuantileSpec, sites: Sites, snapshot?: RosterSnapshot) {
     this.declared = sites.weights !== undefined;
@@ -56,7 +57,8 @@ export class Roster {
     return names.map((name, index) => {
       const epsilon = this.#epsilonOf(name);
       const weight = sizes[index] / largest / total;
-      return { name, weight, reports: reports[index], epsilon, channel: new BitRandomizer(epsilon) };
+      this.#channels[index] ??= new BitRandomizer(epsilon);
+      return { name, weight, reports: reports[index], epsilon, channel: this.#channels[index] };
     });
   }
 

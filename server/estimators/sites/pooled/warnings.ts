@@ -21,7 +21,7 @@ export function siteWarnings({ declared, leftOut }: Roster, members: readonly Me
   const absent = members.filter(({ reports }) => reports === 0);
   if (absent.length > 0 && absent.length < members.length) {
     const message = declared
-      ? `No report has come from ${listOf(absent)} (${weightOf(absent)}). The estimate is that of the other sites, ` +
+      ? `No report has come from ${listOf(absent)} (${weightOf(absent)}). Until one does, any estimate describes the other sites, ` +
         'and the intervals allow for any values there. Connect what is missing, or take it out of "weights".'
       : `No report has come from ${listOf(absent)}. Sites count by their share of the reports, so the result ` +
         'describes the others alone. Declare "weights" to fix the population.';

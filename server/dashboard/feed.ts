@@ -5,9 +5,11 @@ import {
   map,
   type Observable,
   of,
+  repeat,
   type Subscription,
   startWith,
   switchMap,
+  take,
   throttleTime,
   timer,
 } from "rxjs";
@@ -19,8 +21,7 @@ import type { StudyPipeline } from "../pipeline/study-pipeline.js";
 import { HEARTBEAT_MS, type Topic, UNAUTHORIZED, type View } from "./messages.js";
 import { type Reading, studyViewOf, summaryOf } from "./views.js";
 
-const UPDATE_MS = 500;
-const ACTIVITY_MS = 1000;
+const UPDATE_MS = 1000;
 const MAX_NAME_LENGTH = 500;
 
 /** Everyone who watches one topic. It runs only while someone does. */
@@ -98,10 +99,13 @@ function viewsOf(studies: Studies, { study, estimate }: Topic): Observable<View>
 }
 
 function readingsOf({ study, results$, activity }: StudyPipeline): Observable<Reading> {
-  const activity$ = timer(ACTIVITY_MS, ACTIVITY_MS).pipe(
+  const activity$ = timer(UPDATE_MS, UPDATE_MS).pipe(
     startWith(undefined),
     map(() => activity.report(Date.now())),
     distinctUntilChanged((a, b) => JSON.stringify(a) === JSON.stringify(b)),
   );
-  return combineLatest({ study: of(study), result: results$, activity: activity$ });
+  // A result is worked out only while someone listens, and comes faster than views leave. So listen for the current
+  // one and the next change, and then pause.
+  const result$ = results$.pipe(take(2), repeat({ delay: UPDATE_MS }));
+  return combineLatest({ study: of(study), result: result$, activity: activity$ });
 }

@@ -121,7 +121,7 @@ test("a windowed study shows its alert, and what a device has spent", async () =
   const spec = parseStudySpec({ id: "w", kind: "mean", epsilon: 2, value, window: "1s", alerts: ["mean above 10"] });
   const server = await realServer([spec]);
   const send = fleetAt(server);
-  while ((await server.admin.show("w")).windows.filter(({ reports }) => reports > 500).length < 2)
+  while ((await server.admin.show("w")).windows.filter(({ reports }) => reports > 200).length < 2)
     await send(spec, 1000).then(() => new Promise((resolve) => setTimeout(resolve, 300)));
   await send(spec, 4000);
   const { privacy, alerts } = await server.admin.close("w");

@@ -10,11 +10,14 @@ import { parser } from "../shared/wire/parser.js";
 import { storedAdminToken } from "./api/admin-token.js";
 import { serveMonitoring } from "./api/monitoring-routes.js";
 import { serveApi } from "./api/routes.js";
+import { serveSites } from "./api/site-routes.js";
 import { serveDashboard } from "./dashboard/serve.js";
 import { guardOrigins, serveBrowserSdk } from "./gateway/browsers.js";
 import { serveDevices } from "./gateway/devices.js";
 import { Studies } from "./pipeline/studies.js";
 import type { Webhook } from "./pipeline/webhook.js";
+import { SiteCredentials } from "./sites/credentials.js";
+import { SiteHub } from "./sites/hub.js";
 import { openLevelStore } from "./store/level-store.js";
 
 export interface ServerOptions {
@@ -36,6 +39,7 @@ export interface RunningServer {
   readonly url: string;
   readonly adminToken: string;
   readonly studies: Studies;
+  readonly sites: SiteHub;
   /** Commits and acknowledges what has arrived, then lets go of the port and the store. */
   stop(): Promise<void>;
 }
@@ -53,6 +57,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
   const store = await openLevelStore(join(dataDir, "store"));
   const adminToken = options.adminToken ?? (await storedAdminToken(dataDir));
   const studies = await Studies.load(store, logger, options.webhook);
+  const credentials = await SiteCredentials.load(store);
 
   const app = fastify({
     loggerInstance: logger as FastifyBaseLogger,
@@ -68,7 +73,10 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     maxHttpBufferSize: MAX_MESSAGE_BYTES,
   });
   guardOrigins(sockets, allowedOrigins, logger);
+  const sites = new SiteHub(app.server, credentials, logger);
+  sites.changes$.subscribe((name) => sites.attempt(name, "studies", null, AbortSignal.timeout(1000)));
   serveApi(app, studies, adminToken);
+  serveSites(app, sites, credentials, adminToken);
   serveMonitoring(app, studies, sockets.of("/"), adminToken);
   serveDashboard(app, sockets, studies, adminToken);
   serveBrowserSdk(app);
@@ -76,7 +84,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
 
   const stop = async (): Promise<void> => {
     await studies.stop();
-    await Promise.all([app.close(), sockets.close()]);
+    await Promise.all([app.close(), sockets.close(), sites.close()]);
     await store.close();
   };
   try {
@@ -86,7 +94,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     throw explainListenFailure(error as NodeJS.ErrnoException, host, port);
   }
   const address = app.server.address() as AddressInfo;
-  return { url: `http://${host.includes(":") ? `[${host}]` : host}:${address.port}`, adminToken, studies, stop };
+  return { url: `http://${host.includes(":") ? `[${host}]` : host}:${address.port}`, adminToken, studies, sites, stop };
 }
 
 function explainListenFailure(error: NodeJS.ErrnoException, host: string, port: number): SottoError {

@@ -16,8 +16,8 @@ function under(prefix: string): { gt: string; lt: string } {
 }
 
 /**
- * Keys: `format`, `header/ID`, `data/INSTANCE/snapshot`, and `data/INSTANCE/log/N` for the entries of commit N.
- * Values are MessagePack.
+ * Keys: `format`, `record/NAME`, `header/ID`, `data/INSTANCE/snapshot`, and `data/INSTANCE/log/N` for the entries of
+ * commit N. Values are MessagePack.
  */
 export async function openLevelStore(folder: string): Promise<Store> {
   const database = await openDatabase(folder);
@@ -30,6 +30,11 @@ export async function openLevelStore(folder: string): Promise<Store> {
       await database.del(`header/${spec.id}`, SYNC);
       await database.clear(under(`data/${instance}`));
     },
+    async read<Value>(name: string): Promise<Value | undefined> {
+      const bytes = await database.get(`record/${name}`);
+      return bytes && packr.unpack(bytes);
+    },
+    write: (name, value) => database.put(`record/${name}`, packr.pack(value), SYNC),
     close: () => database.close(),
   };
 }

@@ -25,5 +25,8 @@ export interface Store {
   create(header: StudyHeader): Promise<void>;
   logOf<Entry, Snapshot>(header: StudyHeader): StudyLog<Entry, Snapshot>;
   remove(header: StudyHeader): Promise<void>;
+  /** A small record that belongs to no study. Undefined if it was never written. */
+  read<Value>(name: string): Promise<Value | undefined>;
+  write(name: string, value: unknown): Promise<void>;
   close(): Promise<void>;
 }

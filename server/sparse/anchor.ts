@@ -1,4 +1,5 @@
-// What the anchor solves on its own rows. "Distributed High-Dimensional Quantile Regression", Wang, Shen, Wang and Feng.
+// What the anchor solves on its own rows, after "Estimation and Inference on Distributed High-Dimensional Quantile
+// Regression: Double-Smoothing and Debiasing" by Wang, Shen, Wang and Feng.
 import { mean } from "../../shared/math/scalars.js";
 import {
   bandwidthRate,

@@ -5,7 +5,7 @@ import { NORMAL_MEDIAN_DEVIATION } from "./design.js";
 import type { Federation, Rounds } from "./rounds.js";
 import { BINS_PER_OCTAVE, blockStride, RESIDUAL_BINS } from "./sums.js";
 
-/** Numbers in one reply, which must fit in a frame of 1 MB. */
+/** Numbers in one reply. The server holds a reply of every site at once. */
 const PAGE = 90_000;
 /** A column that others explain but for this share of its square cannot be told apart from them. */
 export const COLLINEAR: number = 1e-7;

@@ -1,13 +1,15 @@
 import type { Command } from "commander";
+import { SottoError } from "../../shared/errors.js";
 import { AdminClient } from "../../simulations/admin-client.js";
 import { type Simulation, simulate } from "../../simulations/simulate.js";
 import { startTemporaryServer } from "../../simulations/temporary-server.js";
 import { type PopulationFlags, readPopulation, readSpec, withPopulationFlags } from "../inputs.js";
 import { interruptSignal } from "../interrupt.js";
-import { adminOf, example, MAX_DEVICES, numberFrom, serverOption, wholeNumber } from "../options.js";
+import { example, MAX_DEVICES, numberFrom, serverOption, wholeNumber } from "../options.js";
 import { formatCount } from "../print/format.js";
 import { printEither, withProgress } from "../print/output.js";
 import { formatHeadline, formatResult } from "../print/result.js";
+import { accessTo } from "./site.js";
 
 interface Flags extends PopulationFlags {
   readonly devices?: number;
@@ -15,6 +17,7 @@ interface Flags extends PopulationFlags {
   readonly delay: number;
   readonly rate?: number;
   readonly socketPerDevice?: boolean;
+  readonly direct?: boolean;
   readonly server?: string;
 }
 
@@ -27,19 +30,27 @@ export function addSimulate(program: Command): void {
     .option("--delay <MS>", "the mean time between taking a seat and answering", numberFrom(0, 60_000), 0)
     .option("--rate <N>", "at most this many devices a second", wholeNumber(1, MAX_DEVICES))
     .option("--socket-per-device", "give every device its own socket, instead of batches on a shared one")
+    .option("--direct", "over sites: have devices name their site to the server, instead of starting sites")
     .addOption(serverOption("use this server instead of starting one"))
     .addHelpText("after", example("sotto simulate examples/delay.json --data examples/flights.csv.gz --dropout 0.1"))
     .action(async (path: string, flags: Flags) => {
       const spec = await readSpec(path);
+      if (flags.direct && !("sites" in spec && spec.sites))
+        throw new SottoError(
+          "bad-option",
+          `--direct is for a study over sites, and ${path} has no "sites". Leave it out.`,
+        );
       const table = await readPopulation(spec, flags.data, flags);
       const signal = interruptSignal();
       const own = flags.server === undefined ? await startTemporaryServer() : undefined;
       try {
-        const admin = own ? new AdminClient(own.url, own.adminToken) : adminOf(flags.server as string);
+        const { url, adminToken } = own ?? accessTo(flags.server as string);
+        const admin = new AdminClient(url, adminToken);
         const simulation = await withProgress(flags.devices ?? table.rowCount, "devices", (progress) =>
           simulate(spec, table, admin, {
             ...flags,
             delayMs: flags.delay,
+            adminToken,
             signal,
             onProgress: progress.advanceTo,
             onResult: (result) => progress.describe(formatHeadline(result)),
@@ -57,5 +68,8 @@ function formatSimulation(simulation: Simulation): string {
     .filter(([, count]) => count > 0)
     .map(([outcome, count]) => `${formatCount(count)} ${outcome.replace("-", " ")}`);
   const seeded = simulation.seeded ? " Their noise was seeded, so this run itself is not private." : "";
-  return `${formatResult(simulation, simulation.truth)}\n\nDevices: ${outcomes.join(", ")}.${seeded}`;
+  const { leftOut = 0 } = simulation;
+  const rows = `${formatCount(leftOut)} row${leftOut === 1 ? "" : "s"}`;
+  const unplayed = leftOut > 0 ? `\nLeft out ${rows} whose site is not part of the study.` : "";
+  return `${formatResult(simulation, simulation.truth)}\n\nDevices: ${outcomes.join(", ")}.${seeded}${unplayed}`;
 }

@@ -2,6 +2,7 @@ import type { Store, StudyHeader, StudyLog } from "../store/store.js";
 import { type HistoryPoint, withPoint } from "./history.js";
 import type { LogEntry, TruthEntry } from "./log-entry.js";
 import { StudyState, type StudyStateSnapshot } from "./study-state.js";
+import type { EstimatorMaker } from "./window-state.js";
 
 interface Snapshot {
   readonly state: StudyStateSnapshot;
@@ -22,17 +23,17 @@ export class DurableStudy {
   #truth: TruthEntry["values"] | undefined;
   #workSinceSnapshot: number = 0;
 
-  private constructor(store: Store, header: StudyHeader) {
+  private constructor(store: Store, header: StudyHeader, makeEstimator?: EstimatorMaker) {
     this.header = header;
     this.#log = store.logOf(header);
-    this.#state = new StudyState(header.spec);
+    this.#state = new StudyState(header.spec, undefined, makeEstimator);
   }
 
-  static async load(store: Store, header: StudyHeader): Promise<DurableStudy> {
-    const study = new DurableStudy(store, header);
+  static async load(store: Store, header: StudyHeader, makeEstimator?: EstimatorMaker): Promise<DurableStudy> {
+    const study = new DurableStudy(store, header, makeEstimator);
     await study.#log.replay(
       ({ state, history, truth }) => {
-        study.#state = new StudyState(header.spec, state);
+        study.#state = new StudyState(header.spec, state, makeEstimator);
         study.#history = history;
         study.#truth = truth;
       },
@@ -72,7 +73,9 @@ export class DurableStudy {
     if (entry.type === "window") this.#history = [];
     // Before the next round begins, so that the point shows what the finished round found.
     if (entry.type === "round") this.#history = withPoint(this.#history, this.#state, entry.time);
+    const reportsBefore = this.#state.reports;
     this.#state.apply(entry);
+    if (entry.type === "sums") this.#workSinceSnapshot += this.#state.reports - reportsBefore;
     if (entry.type === "truth") this.#truth = entry.values;
     if (entry.type === "window") this.#workSinceSnapshot = WORK_PER_SNAPSHOT;
     if (entry.type === "close") this.#history = withPoint(this.#history, this.#state, entry.time);

@@ -10,6 +10,8 @@ export interface RoundEntry {
   readonly limit: number;
   /** How many seats the round before it issued. Once they are all answered it can be forgotten. */
   readonly issuedBefore: number;
+  /** How far along its deck of queries the round's first seat is. */
+  readonly phase?: number;
 }
 
 /** The open round gets more seats, to make up for unanswered ones. */
@@ -25,6 +27,27 @@ export interface ReportsEntry {
   readonly round: number;
   readonly seats: readonly number[];
   readonly values: readonly number[];
+}
+
+/** Sites are about to be told of a window's rounds. Their sums may come at any time, so none is forgotten after this. */
+export interface FollowedEntry {
+  readonly type: "followed";
+  readonly window: number;
+}
+
+/** For each query of a round, how many devices have answered it so far, and how many of those said yes. */
+export interface Counts {
+  readonly answers: readonly number[];
+  readonly yes: readonly number[];
+}
+
+export interface SumsEntry extends Counts {
+  readonly type: "sums";
+  readonly site: string;
+  /** Which log of the site's has counted these. A site that starts afresh counts from 0 in a new one. */
+  readonly log: string;
+  readonly window: number;
+  readonly round: number;
 }
 
 /** A time window opens, and those past the retention expire. */
@@ -64,7 +87,9 @@ export interface CloseEntry {
 }
 
 /** Everything that ever happens to a study. Its state is what these entries make of it, in order. */
-export type LogEntry = RoundEntry | SeatsEntry | ReportsEntry | WindowEntry | CloseEntry | Annotation;
+export type LogEntry = RoundEntry | SeatsEntry | ReportsEntry | SiteEntry | WindowEntry | CloseEntry | Annotation;
+
+export type SiteEntry = FollowedEntry | SumsEntry;
 
 /** An entry that changes no estimate, and so may follow a close. */
 export type Annotation = AlertEntry | NotifiedEntry | TruthEntry;

@@ -10,6 +10,7 @@ export interface RoundSeatsSnapshot {
   readonly limit: number;
   readonly answered: number;
   readonly marks: number[];
+  readonly phase?: number;
 }
 
 /** The indices of the queries, each as often as its share, and spread evenly along the list. */
@@ -30,14 +31,16 @@ export class RoundSeats {
   answered: number;
   readonly #marks: number[];
   readonly #deck: readonly number[];
+  readonly #phase: number;
 
-  constructor({ round, limit, answered, marks }: RoundSeatsSnapshot, terms: readonly QueryTerms[]) {
+  constructor({ round, limit, answered, marks, phase = 0 }: RoundSeatsSnapshot, terms: readonly QueryTerms[]) {
     this.round = round;
     this.terms = terms;
     this.limit = limit;
     this.answered = answered;
     this.#marks = marks;
     this.#deck = deckOf(round);
+    this.#phase = phase;
   }
 
   /**
@@ -46,7 +49,7 @@ export class RoundSeats {
    */
   queryIndexOf(seat: number): number {
     const size = this.#deck.length;
-    return this.#deck[(seat + (mixBits((seat / size) | 0) >>> 16)) % size];
+    return this.#deck[(seat + this.#phase + (mixBits((seat / size) | 0) >>> 16)) % size];
   }
 
   isAnswered(seat: number): boolean {
@@ -90,6 +93,6 @@ export class RoundSeats {
   }
 
   snapshot(): RoundSeatsSnapshot {
-    return { round: this.round, limit: this.limit, answered: this.answered, marks: this.#marks };
+    return { round: this.round, limit: this.limit, answered: this.answered, marks: this.#marks, phase: this.#phase };
   }
 }

@@ -8,28 +8,38 @@ import type { Store, StudyHeader } from "../store/store.js";
 import { checkAlerts } from "./alert-book.js";
 import { watchAlerts } from "./alerting.js";
 import { DurableStudy } from "./durable-study.js";
+import type { Leader } from "./leader.js";
 import { StudyPipeline } from "./study-pipeline.js";
 import type { Webhook } from "./webhook.js";
+import type { EstimatorMaker } from "./window-state.js";
 
-/** All studies of one server. */
+/** How a site's studies differ from a server's: they count where it estimates, and are led where it plans. */
+export interface SiteRole {
+  readonly makeEstimator: EstimatorMaker;
+  leaderOf(study: DurableStudy): Leader;
+}
+
+/** All studies of one server or site. */
 export class Studies {
   /** Emits whenever a study has been created or deleted. */
   readonly changes$: Subject<void> = new Subject();
   readonly #store: Store;
   readonly #logger: Logger;
   readonly #webhook: Webhook | undefined;
+  readonly #role: SiteRole | undefined;
   readonly #pipelines: Map<string, StudyPipeline> = new Map();
   /** Ids that are being created or deleted. */
   readonly #changing: Set<string> = new Set();
 
-  private constructor(store: Store, logger: Logger, webhook?: Webhook) {
+  private constructor(store: Store, logger: Logger, webhook?: Webhook, role?: SiteRole) {
+    this.#role = role;
     this.#webhook = webhook;
     this.#store = store;
     this.#logger = logger;
   }
 
-  static async load(store: Store, logger: Logger, webhook?: Webhook): Promise<Studies> {
-    const studies = new Studies(store, logger, webhook);
+  static async load(store: Store, logger: Logger, webhook?: Webhook, role?: SiteRole): Promise<Studies> {
+    const studies = new Studies(store, logger, webhook, role);
     const headers = (await store.headers()).sort((a, b) => a.createdAt - b.createdAt);
     for (const header of headers) await studies.#start(header);
     return studies;
@@ -50,7 +60,7 @@ export class Studies {
     return pipeline;
   }
 
-  async create(spec: StudySpec): Promise<StudyPipeline> {
+  async create(spec: StudySpec, instance: string = randomBytes(12).toString("base64url")): Promise<StudyPipeline> {
     if (this.#pipelines.has(spec.id) || this.#changing.has(spec.id)) {
       throw new SottoError(
         "study-exists",
@@ -60,7 +70,7 @@ export class Studies {
     checkAlerts(spec);
     const header: StudyHeader = {
       spec,
-      instance: randomBytes(12).toString("base64url"),
+      instance,
       ticketKey: randomBytes(32).toString("base64url"),
       createdAt: Date.now(),
     };
@@ -84,9 +94,9 @@ export class Studies {
   }
 
   async #start(header: StudyHeader): Promise<StudyPipeline> {
-    const study = await DurableStudy.load(this.#store, header);
+    const study = await DurableStudy.load(this.#store, header, this.#role?.makeEstimator);
     const logger = this.#logger.child({ study: header.spec.id });
-    const pipeline = await StudyPipeline.start(study, logger);
+    const pipeline = await StudyPipeline.start(study, logger, this.#role?.leaderOf(study));
     watchAlerts(pipeline, this.#webhook, logger);
     this.#pipelines.set(header.spec.id, pipeline);
     return pipeline;

@@ -17,7 +17,8 @@ import type { Ask, AskReply, RefusalReason, ReportReply, Wait } from "../../shar
 import { Activity } from "./activity.js";
 import { concatBatches } from "./concat-batches.js";
 import type { DurableStudy } from "./durable-study.js";
-import type { Annotation, LogEntry } from "./log-entry.js";
+import type { Leader } from "./leader.js";
+import type { Annotation, LogEntry, SiteEntry } from "./log-entry.js";
 import { SeatLender } from "./seat-lender.js";
 import { checkReport, grantOf, seatsPerGrant, type UncheckedReport } from "./seating.js";
 
@@ -42,6 +43,9 @@ export class StudyPipeline {
   /** The current result, and then a new one soon after each change. It completes when the study stops. */
   readonly results$: Observable<StudyResult>;
   readonly activity: Activity = new Activity();
+  /** Is handed the close, and runs it once whatever sites still hold has been stored. */
+  aroundClose: (close: () => Promise<unknown>) => Promise<unknown> = (close) => close();
+  readonly #leader: Leader | undefined;
   readonly #jobs$: Subject<Job> = new Subject();
   readonly #drained: Promise<unknown>;
   readonly #logger: Logger;
@@ -50,7 +54,8 @@ export class StudyPipeline {
   #stopping: boolean = false;
   #windowTimer: ReturnType<typeof setTimeout> | undefined;
 
-  private constructor(study: DurableStudy, logger: Logger) {
+  private constructor(study: DurableStudy, logger: Logger, leader?: Leader) {
+    this.#leader = leader;
     this.study = study;
     this.#logger = logger;
     const open = study.state.openRound;
@@ -69,8 +74,8 @@ export class StudyPipeline {
     );
   }
 
-  static async start(study: DurableStudy, logger: Logger): Promise<StudyPipeline> {
-    const pipeline = new StudyPipeline(study, logger);
+  static async start(study: DurableStudy, logger: Logger, leader?: Leader): Promise<StudyPipeline> {
+    const pipeline = new StudyPipeline(study, logger, leader);
     await pipeline.#keepTime();
     return pipeline;
   }
@@ -80,6 +85,7 @@ export class StudyPipeline {
   }
 
   async ask(ask: Ask): Promise<AskReply> {
+    if (this.#leader) await this.#leader.prepare();
     const reply = this.#seat(ask);
     if (reply) return reply;
     // A commit that is under way, or one that adds seats, is quicker to wait for than a second trip.
@@ -96,6 +102,7 @@ export class StudyPipeline {
     const entry = checkReport(report, header.ticketKey, state);
     if (typeof entry === "string") return { status: entry };
     if (state.closed) return { status: "closed" };
+    if (this.#leader?.paused) return BUSY;
     if (entry.window === state.window.index && entry.round === this.#lender?.seats.round.index)
       this.#lender.noteAnswer(Date.now());
     if (await this.#enqueue(entry)) return { status: "stored" };
@@ -108,12 +115,17 @@ export class StudyPipeline {
   }
 
   /** Resolves to whether the entry was stored. */
-  record(entry: Annotation): Promise<boolean> {
+  record(entry: Annotation | SiteEntry): Promise<boolean> {
     return this.#enqueue(entry);
   }
 
+  /** Resolves once all that is queued now has been dealt with. */
+  async settled(): Promise<void> {
+    if (!this.#stopping) await this.#push(undefined, JOB_WEIGHT);
+  }
+
   async close(): Promise<void> {
-    await this.#enqueue({ type: "close", time: Date.now() });
+    await this.aroundClose(() => this.#enqueue({ type: "close", time: Date.now() }));
     if (!this.study.state.closed)
       throw new SottoError("storage", "The study could not be closed. See the server's log.");
   }
@@ -139,14 +151,25 @@ export class StudyPipeline {
   /** A round that has its answers issues no more seats: the next round's entry records how many it issued. */
   #isBetweenRounds(now: number): boolean {
     const { state } = this.study;
+    if (this.#leader && (this.#leader.paused || this.#leader.hasRound() || this.#lagsLeader())) return true;
     return state.needsRound || state.needsWindow(now) || this.#lender?.seats !== state.openRound;
+  }
+
+  #lagsLeader(): boolean {
+    const { state } = this.study;
+    return !state.closed && (this.#leader?.window ?? 0) > state.window.index;
   }
 
   #seat({ count, answered }: Ask): AskReply | undefined {
     const { state, header } = this.study;
     const now = Date.now();
     const window = state.window.index;
-    if (answered?.instance === header.instance && answered.window >= window && !state.needsWindow(now)) {
+    if (
+      answered?.instance === header.instance &&
+      answered.window >= window &&
+      !state.needsWindow(now) &&
+      !this.#lagsLeader()
+    ) {
       return { status: "answered" };
     }
     if (state.closed) return { status: "closed" };
@@ -159,7 +182,10 @@ export class StudyPipeline {
   #enqueue(entry?: LogEntry): Promise<boolean> {
     const full = this.#queuedWeight > MAX_QUEUED_WEIGHT && entry?.type !== "close";
     if (full || this.#stopping) return Promise.resolve(false);
-    const weight = JOB_WEIGHT + (entry?.type === "reports" ? entry.values.length : 0);
+    return this.#push(entry, JOB_WEIGHT + (entry?.type === "reports" ? entry.values.length : 0));
+  }
+
+  #push(entry: LogEntry | undefined, weight: number): Promise<boolean> {
     this.#queuedWeight += weight;
     return new Promise((done) => this.#jobs$.next({ entry, weight, done }));
   }
@@ -169,7 +195,7 @@ export class StudyPipeline {
     // No report may follow a close in the log, since the result is then final.
     let closed = state.closed;
     const taken = jobs.map(({ entry }) => {
-      const tooLate = closed && (entry?.type === "reports" || entry?.type === "close");
+      const tooLate = closed && (entry?.type === "reports" || entry?.type === "sums" || entry?.type === "close");
       closed ||= entry?.type === "close";
       return tooLate ? undefined : entry;
     });
@@ -189,10 +215,12 @@ export class StudyPipeline {
     const { state } = this.study;
     const lender = this.#lender;
     if (state.needsWindow(Date.now())) await this.study.commit([state.nextWindow(Date.now())]);
-    if (state.needsRound) {
-      await this.study.commit([state.nextRound(Date.now(), lender?.issued ?? 0)]);
+    const leader = this.#leader;
+    if (this.#lagsLeader()) await this.study.commit([{ type: "window", index: leader?.window ?? 0, start: null }]);
+    if (leader ? leader.hasRound() : state.needsRound) {
+      await this.study.commit([(leader ?? state).nextRound(Date.now(), lender?.issued ?? 0)]);
       this.#lender = state.openRound && new SeatLender(state.openRound, 0, lender);
-    } else if (!state.closed && lender?.needsMoreSeats(Date.now())) {
+    } else if (!state.closed && !state.needsRound && lender?.needsMoreSeats(Date.now())) {
       await this.study.commit([{ type: "seats", limit: lender.raisedLimit() }]);
     }
   }

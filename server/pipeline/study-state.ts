@@ -3,11 +3,12 @@ import { durationMs } from "../../shared/duration.js";
 import { windowsKept } from "../../shared/studies/monitoring.js";
 import type { StudySpec } from "../../shared/studies/registry.js";
 import type { StudyResult, WindowResult, WindowSpan } from "../../shared/studies/result.js";
+import { estimatorFor } from "../estimators/registry.js";
 import { AlertBook, type AlertBookSnapshot } from "./alert-book.js";
 import type { AlertEntry, LogEntry, RoundEntry, WindowEntry } from "./log-entry.js";
 import { privacyOf, totalPrivacyOf, withCost } from "./privacy.js";
 import type { RoundSeats } from "./round-seats.js";
-import { type WindowSnapshot, WindowState } from "./window-state.js";
+import { type EstimatorMaker, type WindowSnapshot, WindowState } from "./window-state.js";
 
 export interface StudyStateSnapshot {
   readonly windows: WindowSnapshot[];
@@ -24,6 +25,7 @@ export class StudyState {
   readonly alerts: AlertBook;
   /** Infinite for a study without windows. */
   readonly #windowMs: number;
+  readonly #makeEstimator: EstimatorMaker;
   /** Oldest first, and never empty. */
   #windows: WindowState[];
   /** How many windows have had a round, and so may have cost a device. */
@@ -32,12 +34,13 @@ export class StudyState {
   #closed: boolean;
   #dearest: readonly PrivacyEvent[];
 
-  constructor(spec: StudySpec, snapshot?: StudyStateSnapshot) {
+  constructor(spec: StudySpec, snapshot?: StudyStateSnapshot, makeEstimator: EstimatorMaker = estimatorFor) {
+    this.#makeEstimator = makeEstimator;
     this.spec = spec;
     this.alerts = new AlertBook(spec, snapshot?.alerts);
     this.#windowMs = spec.window ? durationMs(spec.window) : Number.POSITIVE_INFINITY;
     const windows = snapshot?.windows ?? [{ index: 0, rounds: [], reports: 0 }];
-    this.#windows = windows.map((window) => new WindowState(spec, window));
+    this.#windows = windows.map((window) => new WindowState(spec, window, makeEstimator));
     this.#windowsAsked = snapshot?.windowsAsked ?? 0;
     this.#reports = snapshot?.reports ?? 0;
     this.#closed = snapshot?.closed ?? false;
@@ -55,6 +58,11 @@ export class StudyState {
   /** The window that is issuing seats. */
   get window(): WindowState {
     return this.#windows[this.#windows.length - 1];
+  }
+
+  /** Those that have not expired, oldest first. */
+  get windows(): readonly WindowState[] {
+    return this.#windows;
   }
 
   get windowEndsAt(): number {
@@ -99,6 +107,12 @@ export class StudyState {
     switch (entry.type) {
       case "reports":
         this.#reports += this.windowAt(entry.window)?.absorb(entry) ?? 0;
+        break;
+      case "sums":
+        this.#reports += this.windowAt(entry.window)?.absorbSums(entry) ?? 0;
+        break;
+      case "followed":
+        this.windowAt(entry.window)?.follow();
         break;
       case "round":
         if (!this.openRound) this.#windowsAsked++;
@@ -156,12 +170,16 @@ export class StudyState {
   #beginWindow({ index, start }: WindowEntry): void {
     const oldest = index - windowsKept(this.spec) + 1;
     // The entry stays as it is, whatever the estimator does with its start.
-    const next = new WindowState(this.spec, {
-      index,
-      estimator: structuredClone(start ?? undefined),
-      rounds: [],
-      reports: 0,
-    });
+    const next = new WindowState(
+      this.spec,
+      {
+        index,
+        estimator: structuredClone(start ?? undefined),
+        rounds: [],
+        reports: 0,
+      },
+      this.#makeEstimator,
+    );
     this.#windows = [...this.#windows.filter((window) => window.index >= oldest && window.openRound), next];
   }
 

@@ -1,33 +1,42 @@
 import { type Query, type StudySpec, termsOf } from "../../shared/studies/registry.js";
 import type { Findings } from "../../shared/studies/result.js";
 import type { Estimator, Round } from "../estimators/estimator.js";
-import { estimatorFor } from "../estimators/registry.js";
-import type { ReportsEntry, RoundEntry } from "./log-entry.js";
+import type { ReportsEntry, RoundEntry, SumsEntry } from "./log-entry.js";
 import { RoundSeats, type RoundSeatsSnapshot } from "./round-seats.js";
+import { SiteSums, type SiteSumsSnapshot } from "./site-sums.js";
 
 const OVERBOOKING = 1.5;
+
+export type EstimatorMaker = (spec: StudySpec, snapshot?: unknown) => Estimator<Query>;
 
 export interface WindowSnapshot {
   readonly index: number;
   readonly estimator?: unknown;
   readonly rounds: RoundSeatsSnapshot[];
   readonly reports: number;
+  readonly sums?: SiteSumsSnapshot;
 }
 
 /** The rounds and the estimator of one time window. A study without windows has a single one, numbered 0. */
 export class WindowState {
   /** How many window lengths after 1970 it starts. */
   readonly index: number;
-  readonly #estimator: Estimator<Query>;
-  /** The open round, and earlier ones that still have a seat out. */
+  readonly estimator: Estimator<Query>;
+  /** The open round, and earlier ones that still have a seat out or that a site may have seen. */
   readonly #rounds: Map<number, RoundSeats> = new Map();
   #open: RoundSeats | undefined;
   #reports: number;
   #findings: Findings | undefined;
+  #sums: SiteSums | undefined;
 
-  constructor(spec: StudySpec, { index, estimator, rounds, reports }: WindowSnapshot) {
+  constructor(
+    spec: StudySpec,
+    { index, estimator, rounds, reports, sums }: WindowSnapshot,
+    makeEstimator: EstimatorMaker,
+  ) {
     this.index = index;
-    this.#estimator = estimatorFor(spec, estimator);
+    this.estimator = makeEstimator(spec, estimator);
+    this.#sums = sums && new SiteSums(sums);
     this.#reports = reports;
     for (const round of rounds) this.#addRound(round);
   }
@@ -40,25 +49,30 @@ export class WindowState {
     return this.#open;
   }
 
+  /** Undefined until sites follow this window. */
+  get sums(): SiteSums | undefined {
+    return this.#sums;
+  }
+
   /** Undefined for a round whose every seat has been answered. */
   seatsOf(round: number): RoundSeats | undefined {
     return this.#rounds.get(round);
   }
 
   nextRound(time: number, issuedBefore: number): RoundEntry {
-    const { queries, shares, answers, seats, note } = this.#estimator.plan();
+    const { queries, shares, answers, seats, note } = this.estimator.plan();
     const round: Round<Query> = { index: (this.#open?.round.index ?? -1) + 1, queries, shares, answers, note };
     return { type: "round", time, round, limit: seats ?? Math.ceil(OVERBOOKING * answers), issuedBefore };
   }
 
-  begin({ round, limit, issuedBefore }: RoundEntry): RoundSeats {
+  begin({ round, limit, issuedBefore, phase }: RoundEntry): RoundSeats {
     const previous = this.#open;
-    const seats = this.#addRound({ round, limit, answered: 0, marks: [] });
+    const seats = this.#addRound({ round, limit, answered: 0, marks: [], phase });
     if (previous) {
       previous.limit = issuedBefore;
       this.#forgetIfComplete(previous);
     }
-    this.#estimator.begin(round);
+    this.estimator.begin(round);
     this.#findings = undefined;
     return seats;
   }
@@ -69,25 +83,45 @@ export class WindowState {
     if (!roundSeats) return 0;
     const batch = roundSeats.admit(seats, values);
     const count = batch.queryIndices.length;
-    if (count > 0) this.#estimator.absorb(batch);
+    if (count > 0) this.estimator.absorb(batch);
     this.#reports += count;
     this.#findings = undefined;
     this.#forgetIfComplete(roundSeats);
     return count;
   }
 
+  follow(): void {
+    this.#sums ??= new SiteSums();
+  }
+
+  /** Returns how many of the answers were new. They count towards their round as direct ones do. */
+  absorbSums(entry: SumsEntry): number {
+    const roundSeats = this.#rounds.get(entry.round);
+    if (!(roundSeats && this.#sums)) return 0;
+    let count = 0;
+    for (const batch of this.#sums.admit(entry, roundSeats.round, this.#reports)) {
+      this.estimator.absorb(batch);
+      count += batch.queryIndices.length;
+    }
+    roundSeats.answered += count;
+    this.#reports += count;
+    this.#findings = undefined;
+    return count;
+  }
+
   findings(): Findings {
-    this.#findings ??= this.#estimator.findings();
+    this.#findings ??= this.estimator.findings();
     return this.#findings;
   }
 
   successor(): unknown {
-    return this.#estimator.successor?.();
+    return this.estimator.successor?.();
   }
 
   snapshot(): WindowSnapshot {
     const rounds = [...this.#rounds.values()].map((seats) => seats.snapshot());
-    return { index: this.index, estimator: this.#estimator.snapshot(), rounds, reports: this.#reports };
+    const sums = this.#sums && { sums: this.#sums.snapshot() };
+    return { index: this.index, estimator: this.estimator.snapshot(), rounds, reports: this.#reports, ...sums };
   }
 
   #addRound(snapshot: RoundSeatsSnapshot): RoundSeats {
@@ -97,6 +131,6 @@ export class WindowState {
   }
 
   #forgetIfComplete(seats: RoundSeats): void {
-    if (seats !== this.#open && seats.answered >= seats.limit) this.#rounds.delete(seats.round.index);
+    if (!this.#sums && seats !== this.#open && seats.answered >= seats.limit) this.#rounds.delete(seats.round.index);
   }
 }

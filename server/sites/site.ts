@@ -1,8 +1,14 @@
 import { type Logger, pino } from "pino";
+import { firstValueFrom, Subject } from "rxjs";
 import { SottoError } from "../../shared/errors.js";
 import { quote } from "../../shared/suggest.js";
-import { tableHolder } from "../sparse/holder.js";
+import { listen, makeFront } from "../front.js";
+import { serveBrowserSdk } from "../gateway/browsers.js";
+import { serveDevices } from "../gateway/devices.js";
+import type { tableHolder } from "../sparse/holder.js";
+import { readMessage, studyList } from "./messages.js";
 import { checkSiteName } from "./protocol.js";
+import { SiteStudies } from "./site-studies.js";
 import { Uplink } from "./uplink.js";
 
 type HolderOptions = Parameters<typeof tableHolder>[0];
@@ -30,18 +36,61 @@ export interface RunningSite {
   stop(): Promise<void>;
 }
 
+interface DeviceService {
+  readonly url: string;
+  readonly studies: SiteStudies;
+  stop(): Promise<void>;
+}
+
 export async function startSite(options: SiteOptions): Promise<RunningSite> {
-  const { name, server, token, dataFile, decimal, units, allowExactSums = false } = options;
-  const { logger = pino({ level: "silent" }) } = options;
+  const { name, server, token, port, logger = pino({ level: "silent" }) } = options;
   const uplink = new Uplink(server, checkSiteName(name), token, logger);
-  const holdsNoTable = (): never => {
-    throw new SottoError("bad-option", `Site ${quote(name)} holds no table. Start it with --data FILE.`);
-  };
-  uplink.handle(
-    "fit",
-    dataFile === undefined ? holdsNoTable : await tableHolder({ name, dataFile, decimal, units, allowExactSums }),
-  );
-  const admitted = new Promise<void>((resolve) => uplink.handle("studies", () => resolve()));
+  uplink.handle("fit", await fitHandlerOf(options));
+  const service = port === undefined ? undefined : await serveOwnDevices(options, uplink, logger);
+
+  const admitted$ = new Subject<void>();
+  const failed$ = new Subject<SottoError>();
+  uplink.handle("studies", async (message) => {
+    await service?.studies.follow(readMessage(studyList, message)).catch((error) => {
+      if (error instanceof SottoError && error.code === "bad-option") failed$.next(error);
+      throw error;
+    });
+    admitted$.next();
+  });
   uplink.dial();
-  return { url: undefined, admitted, failed: uplink.refused, stop: async () => uplink.close() };
+  return {
+    url: service?.url,
+    admitted: firstValueFrom(admitted$),
+    failed: Promise.race([uplink.refused, firstValueFrom(failed$)]),
+    async stop(): Promise<void> {
+      await service?.stop();
+      uplink.close();
+    },
+  };
+}
+
+async function fitHandlerOf(options: SiteOptions): Promise<(message: unknown) => unknown> {
+  const { name, dataFile, decimal, units, allowExactSums = false } = options;
+  if (dataFile === undefined)
+    return () => {
+      throw new SottoError("bad-option", `Site ${quote(name)} holds no table. Start it with --data FILE.`);
+    };
+  // A site that only serves devices has no use for the table readers.
+  const { tableHolder } = await import("../sparse/holder.js");
+  return tableHolder({ name, dataFile, decimal, units, allowExactSums });
+}
+
+async function serveOwnDevices(options: SiteOptions, uplink: Uplink, logger: Logger): Promise<DeviceService> {
+  const { name, dataDir, port = 0, host = "127.0.0.1", allowedOrigins = [] } = options;
+  const studies = await SiteStudies.open(name, dataDir, uplink, logger);
+  const { app, sockets } = makeFront(allowedOrigins, logger);
+  app.get("/healthz", () => ({ status: "ok", upstream: uplink.connected ? "connected" : "away" }));
+  serveBrowserSdk(app);
+  serveDevices(sockets.of("/"), studies.studies, logger);
+  const stop = async (): Promise<void> => {
+    await studies.stop();
+    await Promise.all([app.close(), sockets.close()]);
+    await studies.close();
+  };
+  return { url: await listen(app, host, port, stop), studies, stop };
 }

@@ -1,5 +1,6 @@
 import { type ChildProcess, fork } from "node:child_process";
 import { SottoError } from "../../shared/errors.js";
+import { groupBy } from "../../shared/group-by.js";
 import { sleep } from "../../shared/sleep.js";
 import type { DeviceRecord } from "../../shared/studies/kind.js";
 import { fieldsOf, type StudySpec } from "../../shared/studies/registry.js";
@@ -13,6 +14,8 @@ export interface Turnout {
   readonly spec: StudySpec;
   readonly devices: number;
   readonly nextRecord: () => DeviceRecord;
+  /** The address of a device's site. Without this, devices report to the server. */
+  readonly siteOf?: (record: DeviceRecord) => string;
   /** How many devices try to take part at once. */
   readonly concurrency: number;
   /** Devices a second, at most. */
@@ -42,7 +45,7 @@ export class Fleet {
     );
   }
 
-  async run({ spec, devices, nextRecord, concurrency, rate, onProgress }: Turnout): Promise<Tally> {
+  async run({ spec, devices, nextRecord, siteOf, concurrency, rate, onProgress }: Turnout): Promise<Tally> {
     const { processes, socketPerDevice } = this.#settings;
     const fields = fieldsOf(spec).map(({ field }) => field);
     const budget = { epsilon: spec.epsilon, delta: "delta" in spec ? spec.delta : 0 };
@@ -64,9 +67,18 @@ export class Fleet {
         if (rate !== undefined) nextDueAt = dueAt + (1000 * records.length) / rate;
         started += records.length;
         if (dueAt > Date.now()) await sleep(dueAt - Date.now());
-        const order: Order = { id: this.#orders++, study: spec.id, budget, fields, records };
-        const tally = await this.#send(this.#children[lane % processes], order);
-        for (const key of Object.keys(total) as (keyof Tally)[]) total[key] += tally[key];
+        const orders = (siteOf ? groupBy(records, siteOf) : [records]).map(
+          (group): Order => ({
+            id: this.#orders++,
+            study: spec.id,
+            site: siteOf?.(group[0]),
+            budget,
+            fields,
+            records: group,
+          }),
+        );
+        const tallies = await Promise.all(orders.map((order) => this.#send(this.#children[lane % processes], order)));
+        for (const tally of tallies) for (const key of Object.keys(total) as (keyof Tally)[]) total[key] += tally[key];
         finished += records.length;
         onProgress?.(finished);
       }

@@ -21,6 +21,8 @@ export interface ProcessSettings extends Faults {
 export interface Order {
   readonly id: number;
   readonly study: string;
+  /** The address of the devices' site, where they do not report to the server. */
+  readonly site?: string;
   readonly budget: Budget;
   readonly fields: readonly string[];
   readonly records: readonly DeviceRecord[];

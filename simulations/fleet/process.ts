@@ -11,22 +11,28 @@ import { emptyTally, type Order, type ProcessSettings, type Receipt, type Tally 
 
 const settings: ProcessSettings = JSON.parse(process.argv[2]);
 const random = settings.seed === undefined ? secureRandom() : seededRandom(settings.seed, settings.processIndex + 1);
-const sharedLink = settings.socketPerDevice ? undefined : new SocketLink(settings.url);
+const sharedLinks = new Map<string, SocketLink>();
 
-async function play({ study, budget, fields, records }: Order): Promise<Tally> {
-  const link = new FaultyLink(sharedLink ?? new SocketLink(settings.url), settings, random);
+function linkTo(url: string): SocketLink {
+  const link = sharedLinks.get(url) ?? new SocketLink(url);
+  if (!settings.socketPerDevice) sharedLinks.set(url, link);
+  return link;
+}
+
+async function play({ study, site, budget, fields, records }: Order): Promise<Tally> {
+  const link = new FaultyLink(linkTo(site ?? settings.url), settings, random);
   // These devices never come back, so their ledger can go with them.
   const edge = makeEdge({
     link,
     ledger: new MemoryLedger(),
-    policy: new Policy({ budget, fields, disclose: fields }),
+    policy: new Policy({ budget, fields, disclose: site ? [] : fields }),
     random,
   });
   const outcomes = await edge.report(
     study,
     records.map((record, index) => ({ device: String(index), record })),
   );
-  if (!sharedLink) link.close();
+  if (settings.socketPerDevice) link.close();
 
   const tally = emptyTally();
   for (const outcome of outcomes) tally[outcome]++;

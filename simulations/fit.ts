@@ -27,7 +27,7 @@ export async function inTemporaryFolder<Result>(work: (folder: string) => Promis
 /** Starts a server and real site processes, for as long as `work` runs fits on them. */
 export async function withSites<Result>(
   files: readonly SiteFile[],
-  work: (fit: (spec: FitSpec, signal?: AbortSignal) => Promise<FitResult>) => Promise<Result>,
+  work: (run: (spec: FitSpec, signal?: AbortSignal) => Promise<FitResult>) => Promise<Result>,
 ): Promise<Result> {
   const server = await startTemporaryServer();
   try {
@@ -53,13 +53,13 @@ export async function fitFiles(spec: FitSpec, paths: readonly string[], options:
       throw new SottoError("bad-spec", `No file is of site ${quote(stray)}. ${suggest(stray, names)}`);
     // A wrong path is found before any process starts.
     for (const path of paths) await listColumns(path, spec.outcome);
-    return withSites(files, (fit) => fit(spec, signal));
+    return withSites(files, (run) => run(spec, signal));
   }
   if (paths.length > 1)
     throw new SottoError("bad-option", "--site-field splits one file. Give --data once, or drop --site-field.");
   return inTemporaryFolder(async (folder) => {
     const split = await splitBySite(spec, paths[0], siteField, folder, options);
-    const result = await withSites(split.sites, (fit) => fit(split.spec, signal));
+    const result = await withSites(split.sites, (run) => run(split.spec, signal));
     return { ...result, warnings: [...split.warnings, ...result.warnings] };
   });
 }

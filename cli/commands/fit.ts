@@ -44,12 +44,12 @@ export function addFit(program: Command): void {
       ),
     )
     .action(async (path: string, flags: Flags) => {
-      const result = await fit(parseFitSpec(await readDocument(path), path), flags);
+      const result = await fitWhereTold(parseFitSpec(await readDocument(path), path), flags);
       printEither(flags.json, result, () => formatFit(result, flags.all));
     });
 }
 
-function fit(spec: FitSpec, { server, data, siteField, decimal }: Flags): Promise<FitResult> {
+function fitWhereTold(spec: FitSpec, { server, data, siteField, decimal }: Flags): Promise<FitResult> {
   if (data) return fitFiles(spec, data, { siteField, decimal, signal: interruptSignal() });
   if (server === undefined)
     throw new SottoError("bad-option", "Say where the tables are: give --server URL, or --data FILE.");

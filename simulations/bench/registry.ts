@@ -1,4 +1,5 @@
 import type { Benchmark } from "./benchmark.js";
 import { dashboards } from "./dashboards.js";
+import { sparseFit } from "./sparse-fit.js";
 
-export const benchmarks: readonly Benchmark[] = [dashboards];
+export const benchmarks: readonly Benchmark[] = [dashboards, sparseFit];

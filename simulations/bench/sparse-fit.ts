@@ -24,9 +24,9 @@ function run(options: BenchOptions): Promise<Measurement> {
   const model: SparseModel = { model: 1, tau: 0.5, rows: SITES * siteRows, features: FEATURES };
   const spec = modelSpec(model);
   const table = modelTable(model, seededRandom(1));
-  const rowsPerSecond = async (fit: () => FitResult | Promise<FitResult>): Promise<number> => {
+  const rowsPerSecond = async (work: () => FitResult | Promise<FitResult>): Promise<number> => {
     const start = performance.now();
-    const result = await fit();
+    const result = await work();
     const seconds = (performance.now() - start) / 1000;
     if (scoreFit(result, modelTruth(model)).recall < 1)
       throw new SottoError("bad-option", "A fit missed a true feature. Raise --effort.");
@@ -39,7 +39,7 @@ function run(options: BenchOptions): Promise<Measurement> {
       files.push(
         await writeSiteFile(name, join(folder, `${name}.csv`), own, [...own.columns.keys()], Array(siteRows).keys()),
       );
-    return withSites(files, (fit) =>
+    return withSites(files, (overSites) =>
       compare(
         {
           unit: "rows per second",
@@ -48,7 +48,7 @@ function run(options: BenchOptions): Promise<Measurement> {
             name: "one table",
             measure: () => rowsPerSecond(() => fitInProcess(spec, new Map([["all", table]]))),
           },
-          subject: { name: `${SITES} sites`, measure: () => rowsPerSecond(() => fit(spec)) },
+          subject: { name: `${SITES} sites`, measure: () => rowsPerSecond(() => overSites(spec)) },
         },
         options,
       ),

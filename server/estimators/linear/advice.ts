@@ -10,7 +10,7 @@ import type { Stance } from "./probe-round.js";
 const AS_GOOD_AS_CONSTANT = 0.001;
 const LOOSE_RANGE = 0.1;
 /** Along a healthy axis, one scale moves each slope by about one scale for each deviation of its covariate. */
-const SUSPICIOUS_SWING = 3;
+const SUSPICIOUS_SWING = 2.2;
 
 export const DRIFT: Warning = {
   code: "drift",

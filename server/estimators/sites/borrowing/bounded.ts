@@ -1,7 +1,8 @@
 import jStat from "jstat";
 import { normalCriticalValue, normalQuantile } from "../../../../shared/math/distributions.js";
 import { sum } from "../../../../shared/math/scalars.js";
-import type { Bounds, Target } from "../../quantile/target.js";
+import type { Bounds } from "../../quantile/target.js";
+import type { Site } from "./roster.js";
 import { type Blend, blend, type Summary } from "./weights.js";
 
 export interface BoundedSite extends Summary {
@@ -25,9 +26,9 @@ export function studentCriticalValue(level: number, degrees: number): number {
 }
 
 /** The standard error that normal values with this deviation would give. It looks at no answer. */
-export function plannedError(target: Target, answers: number, deviation: number): number {
+export function plannedError({ target, reports }: Site, deviation: number): number {
   const density = Math.exp(-(normalQuantile(target.tau) ** 2) / 2) / Math.sqrt(2 * Math.PI);
-  return (deviation * target.floor(answers)) / density;
+  return (deviation * target.floor(reports)) / density;
 }
 
 /** An interval that holds if every shift is within its bound. The weights owe nothing to the answers. */

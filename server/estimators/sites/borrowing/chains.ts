@@ -3,7 +3,7 @@ import { addToBins, type BinnedTally, binnedBounds, emptyBins } from "../../quan
 import { type Bounds, hull, overlap, type Target, UNBOUNDED } from "../../quantile/target.js";
 import { studentCriticalValue } from "./bounded.js";
 import { addToTrail, emptyTrail, hasArrived, type Trail } from "./guard.js";
-import type { OwnEstimate } from "./roster.js";
+import type { OwnEstimate, Site } from "./roster.js";
 import { isSummary, type Summary } from "./weights.js";
 
 interface Chain {
@@ -24,17 +24,19 @@ const DECAY = 0.6;
 const BOX: Bounds = [-10, 10];
 
 /**
- * One site's independent chains for one quantile, from "Privacy-Aware Data Integration for Enhanced Quantile Inference
+ * One site's independent chains, from "Privacy-Aware Data Integration for Enhanced Quantile Inference
  * under Heterogeneity" (anonymous). Their spread gives the variance of their mean.
  */
-export class Chains {
+export class Chains implements Site<ChainsSnapshot> {
   readonly target: Target;
+  readonly #level: number;
   readonly #decay: number;
   readonly #span: Bounds;
   readonly #state: ChainsSnapshot;
 
-  constructor(target: Target, count: number, snapshot?: ChainsSnapshot, decay: number = DECAY) {
+  constructor(target: Target, count: number, level: number, snapshot?: ChainsSnapshot, decay: number = DECAY) {
     this.target = target;
+    this.#level = level;
     this.#decay = decay;
     this.#span = overlap(BOX, target.askable);
     this.#state = structuredClone(snapshot) ?? {
@@ -44,7 +46,7 @@ export class Chains {
     };
   }
 
-  get answers(): number {
+  get reports(): number {
     return this.#state.trail.now.answers;
   }
 
@@ -77,18 +79,18 @@ export class Chains {
     return { value, variance: squares / (averages.length * (averages.length - 1)) };
   }
 
-  estimate(level: number): OwnEstimate {
+  estimate(): OwnEstimate {
     const { chains, trail, bins } = this.#state;
-    if (this.answers === 0) return { value: null, interval: UNBOUNDED, live: UNBOUNDED, settled: false };
+    if (this.reports === 0) return { value: null, interval: UNBOUNDED, live: UNBOUNDED, settled: false };
     const summary = this.summary();
     const { value, variance } = summary;
-    const exact = binnedBounds(bins, this.#span, this.target.yesRate, 1 - level);
+    const exact = binnedBounds(bins, this.#span, this.target.yesRate, 1 - this.#level);
     if (exact[0] > exact[1]) return { value, interval: UNBOUNDED, live: UNBOUNDED, settled: false, condition: "drift" };
     const withheld = { value, interval: UNBOUNDED, live: exact, settled: false };
     if (!isSummary(summary) || !hasArrived(trail, this.target, this.largestStep)) return withheld;
 
     const degrees = chains.length - 1;
-    const reach = studentCriticalValue(level, degrees) * Math.sqrt(variance);
+    const reach = studentCriticalValue(this.#level, degrees) * Math.sqrt(variance);
     const interval: Bounds = [value - reach, value + reach];
     // An interval that reaches an end of the range may be the clamping's doing.
     if (interval[0] <= this.target.askable[0] || interval[1] >= this.target.askable[1]) return withheld;

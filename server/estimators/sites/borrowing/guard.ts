@@ -17,10 +17,13 @@ export interface Trail {
 }
 
 const MARK_GROWTH = 1.1;
-/** In standard errors. Over all answers, the excess is the estimate's bias, with a noise of less than a half. */
-const EXCESS = { laterHalf: 3, overall: 1.25 };
-/** How far an iterate may wander, in log-odds, before the bend of the distribution biases the average. */
-const WANDER = 0.3;
+/** In standard errors. Over all answers, the excess is the estimate's bias, with a noise of about a half. */
+const EXCESS = { laterHalf: 3, overall: 1.1 };
+/**
+ * Iterates that wander over a bent distribution have a biased average. It may reach `bias` standard errors. The bend is
+ * taken as the logistic law's, and as at least `least`. The mean step of a chain is `meanStep` times its last.
+ */
+const BEND = { bias: 0.7, least: 0.3, meanStep: 2.5 };
 
 export function emptyTrail(): Trail {
   return { now: { answers: 0, excess: 0, spread: 0 }, marks: [{ answers: 0, excess: 0, spread: 0 }] };
@@ -35,7 +38,8 @@ export function addToTrail({ now, marks }: Trail, excess: number, spread: number
 }
 
 /** Whether the chains have long been at the quantile, and keep close to it. */
-export function hasArrived({ now, marks: [half] }: Trail, { tau, yesRate, channel }: Target, step: number): boolean {
+export function hasArrived({ now, marks: [half] }: Trail, target: Target, step: number): boolean {
+  const { tau, yesRate, channel } = target;
   const later = now.answers - half.answers;
   const tail = Math.min(tau, 1 - tau);
   // One answer's standard deviation is at most a half.
@@ -47,5 +51,7 @@ export function hasArrived({ now, marks: [half] }: Trail, { tau, yesRate, channe
   if (Math.abs(now.excess) > EXCESS.overall * Math.sqrt(noise * now.answers)) return false;
   // At rest, an iterate's variance is step × noise / (2 × signal × density).
   const density = (noise * later) / (channel.signal * (now.spread - half.spread));
-  return Math.sqrt((density * step * noise) / (2 * channel.signal)) <= WANDER * tau * (1 - tau);
+  const rankVariance = (density * BEND.meanStep * step * noise) / (2 * channel.signal);
+  const bend = Math.max(BEND.least, Math.abs(1 - 2 * tau)) / (2 * tau * (1 - tau));
+  return bend * rankVariance <= BEND.bias * target.floor(now.answers);
 }

@@ -14,16 +14,18 @@ import { Target } from "../../quantile/target.js";
 export interface OwnEstimate extends Assessment {
   /** Of the value. Absent while it cannot be trusted: such an estimate neither lends nor borrows. */
   readonly variance?: number;
+  /** What an interval must assume, if that is more. */
+  readonly cautiousVariance?: number;
   /** The variance's degrees of freedom, if they are few. */
   readonly degrees?: number;
 }
 
 /** What a method keeps for one site. It sees that site's answers alone. */
 export interface Site<State = unknown> {
-  /** By ascending τ. */
-  readonly targets: readonly Target[];
+  /** Its quantile, and the channel that its answers come through. */
+  readonly target: Target;
   readonly reports: number;
-  estimate(quantile: number): OwnEstimate;
+  estimate(): OwnEstimate;
   snapshot(): State;
 }
 
@@ -45,13 +47,13 @@ export class Roster<State, Member extends Site<State>> {
   /** Stands for a site that has not joined yet, and never gets an answer. */
   readonly newcomer: Member;
   readonly #members: Map<string, Member> = new Map();
-  readonly #create: (targets: Target[], state?: State) => Member;
+  readonly #create: (target: Target, state?: State) => Member;
   #unplaced: number;
 
   constructor(
     spec: QuantileSpec,
     keys: Sites,
-    create: (targets: Target[], state?: State) => Member,
+    create: (target: Target, state?: State) => Member,
     snapshot?: RosterSnapshot<State>,
   ) {
     this.spec = spec;
@@ -59,16 +61,16 @@ export class Roster<State, Member extends Site<State>> {
     this.targetName = keys.target as string;
     this.#create = create;
     this.#unplaced = snapshot?.unplaced ?? 0;
-    this.newcomer = create(this.#targetsAt(spec.epsilon));
-    for (const { name, state } of snapshot?.sites ?? []) this.join(name, state);
-    for (const name of [this.targetName, ...Object.keys(keys.epsilons ?? {})]) this.join(name);
+    this.newcomer = create(this.#targetAt(spec.epsilon));
+    for (const { name, state } of snapshot?.sites ?? []) this.#add(name, state);
+    for (const name of [this.targetName, ...Object.keys(keys.weights ?? keys.epsilons ?? {})]) this.#add(name);
   }
 
   get members(): ReadonlyMap<string, Member> {
     return this.#members;
   }
 
-  get target(): Member {
+  get targetSite(): Member {
     return this.#members.get(this.targetName) ?? this.newcomer;
   }
 
@@ -81,24 +83,22 @@ export class Roster<State, Member extends Site<State>> {
     return Math.min(this.spec.epsilon, entryFor(this.keys.epsilons, site) ?? this.spec.epsilon);
   }
 
-  /** Undefined if the site is new and the roster is full. */
-  join(name: string, state?: State): Member | undefined {
-    if (!this.#members.has(name) && this.#members.size < MAX_SITES) {
-      this.#members.set(name, this.#create(this.#targetsAt(this.epsilonOf(name)), state));
-    }
+  /** Undefined if the site is new and cannot join. */
+  join(name: string): Member | undefined {
+    if (this.#open) this.#add(name);
     return this.#members.get(name);
   }
 
   /** A query that asks each site at its own threshold. */
-  query(tau: number, thresholdOf: (site: Member) => number): SiteThresholdQuery {
+  query(thresholdOf: (site: Member) => number): SiteThresholdQuery {
     const sites = [...this.#members.keys()];
     return {
       type: "site-threshold",
       value: this.spec.value,
-      tau,
+      tau: this.newcomer.target.tau,
       siteField: this.keys.field,
       sites,
-      open: sites.length < MAX_SITES,
+      open: this.#open,
       threshold: thresholdOf(this.newcomer),
       epsilon: this.spec.epsilon,
       thresholds: [...this.#members.values()].map(thresholdOf),
@@ -134,13 +134,23 @@ export class Roster<State, Member extends Site<State>> {
     return { sites: heard.map(([name, site]) => ({ name, state: stateOf(site) })), unplaced: 0 };
   }
 
-  #targetsAt(epsilon: number): Target[] {
-    return tausOf(this.spec).map((tau) => new Target(tau, epsilon, this.spec.value));
+  /** Declared weights close the list of sites, which is all that they do here. */
+  get #open(): boolean {
+    return this.keys.weights === undefined && this.#members.size < MAX_SITES;
+  }
+
+  #add(name: string, state?: State): void {
+    if (this.#members.has(name) || this.#members.size >= MAX_SITES) return;
+    this.#members.set(name, this.#create(this.#targetAt(this.epsilonOf(name)), state));
+  }
+
+  #targetAt(epsilon: number): Target {
+    return new Target(tausOf(this.spec)[0], epsilon, this.spec.value);
   }
 }
 
 /** A roster of any method, to read from. */
 export type AnyRoster = Pick<
   Roster<unknown, Site>,
-  "spec" | "keys" | "members" | "target" | "targetName" | "unplaced" | "epsilonOf"
+  "spec" | "keys" | "members" | "targetSite" | "targetName" | "unplaced" | "epsilonOf"
 >;

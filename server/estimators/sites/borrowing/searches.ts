@@ -1,5 +1,5 @@
 import { sum } from "../../../../shared/math/scalars.js";
-import { type QuantileSpec, tausOf } from "../../../../shared/studies/quantile.js";
+import type { QuantileSpec } from "../../../../shared/studies/quantile.js";
 import type { Findings } from "../../../../shared/studies/result.js";
 import type { SiteThresholdQuery } from "../../../../shared/studies/site-query.js";
 import type { Sites } from "../../../../shared/studies/sites.js";
@@ -26,17 +26,15 @@ export class BorrowingSearches implements Estimator<SiteThresholdQuery, Searches
   readonly #roster: Roster<SiteSearchSnapshot, SiteSearch>;
 
   constructor(spec: QuantileSpec, sites: Sites, snapshot?: SearchesSnapshot) {
-    this.#roster = new Roster(spec, sites, (targets, state) => new SiteSearch(targets, spec.level, state), snapshot);
+    this.#roster = new Roster(spec, sites, (target, state) => new SiteSearch(target, spec.level, state), snapshot);
   }
 
   plan(): RoundPlan<SiteThresholdQuery> {
     const roster = this.#roster;
     const next = new Map([...roster.members.values(), roster.newcomer].map((site) => [site, site.next()]));
     const nextOf = (site: SiteSearch): ReturnType<SiteSearch["next"]> => next.get(site) ?? site.next();
-    const queries = tausOf(roster.spec).flatMap((tau, quantile) =>
-      Array.from({ length: THRESHOLDS_PER_ROUND }, (_, probe) =>
-        roster.query(tau, (site) => nextOf(site).thresholds[quantile * THRESHOLDS_PER_ROUND + probe]),
-      ),
+    const queries = Array.from({ length: THRESHOLDS_PER_ROUND }, (_, probe) =>
+      roster.query((site) => nextOf(site).thresholds[probe]),
     );
     const steps: Steps = [...roster.members.values()].map((site) => nextOf(site).step);
     return { queries, answers: this.#roundSize(), note: steps };
@@ -66,9 +64,7 @@ export class BorrowingSearches implements Estimator<SiteThresholdQuery, Searches
       // A site that the round did not list was asked a newcomer's questions, which are its first step.
       const step = (note as Steps)[position] ?? 0;
       site.beginStep(step, () => thresholdsAt(queries, position));
-      rows.forEach((row, query) => {
-        if (row.answers > 0) site.add(step, query, row);
-      });
+      for (const row of rows) if (row.answers > 0) site.add(step, row);
     }
   }
 
@@ -90,13 +86,13 @@ export class BorrowingSearches implements Estimator<SiteThresholdQuery, Searches
 
   /** From counts alone, so that no site's answers have a say in what another site is asked. */
   #roundSize(): number {
-    const { members, target, newcomer, unplaced } = this.#roster;
+    const { members, targetSite, newcomer, unplaced } = this.#roster;
     const sites = [...members.values()];
     const reports = unplaced + sum(sites.map((site) => site.reports));
     const latest = this.#reportsThisRound();
     const largest = Math.min(
       LARGEST_ROUND.answers,
-      Math.max(LARGEST_ROUND.targetSteps * target.stepSize, LARGEST_ROUND.perRoot * Math.sqrt(reports)),
+      Math.max(LARGEST_ROUND.targetSteps * targetSite.stepSize, LARGEST_ROUND.perRoot * Math.sqrt(reports)),
       ...sites.map((site) => site.stepSize / site.likelyShare(latest)),
     );
     return Math.ceil(reports === 0 ? newcomer.stepSize : largest);

@@ -1,19 +1,15 @@
-import { clamp, sum } from "../../../../shared/math/scalars.js";
+import { clamp } from "../../../../shared/math/scalars.js";
 import { BitRandomizer } from "../../../../shared/mechanisms/randomized-response.js";
 import { type QuantileSpec, tausOf } from "../../../../shared/studies/quantile.js";
 import type { Findings, Warning } from "../../../../shared/studies/result.js";
 import type { SiteThresholdQuery } from "../../../../shared/studies/site-query.js";
 import type { Sites } from "../../../../shared/studies/sites.js";
-import type { Estimator, ReportBatch, Round, RoundPlan } from "../../estimator.js";
-import type { Target } from "../../quantile/target.js";
+import type { Estimator, ReportBatch, RoundPlan } from "../../estimator.js";
 import { Chains, type ChainsSnapshot } from "./chains.js";
 import { borrowedFindings } from "./findings.js";
-import { type OwnEstimate, Roster, type RosterSnapshot, type Site } from "./roster.js";
+import { Roster, type RosterSnapshot } from "./roster.js";
 
-export interface SgdSnapshot {
-  readonly roster: RosterSnapshot<ChainsSnapshot[]>;
-  readonly rounds: number;
-}
+export type SgdSnapshot = RosterSnapshot<ChainsSnapshot>;
 
 /** A chain's answers in flight: their steps may add up to `steps`. `answers` limits the harm to a site that is new. */
 const IN_FLIGHT = { steps: 0.25, answers: 16 };
@@ -27,83 +23,54 @@ const NOT_CONVERGED: Warning = {
     'need untied values of scale about 1 near 0, and many reports. Leave out "method" for the default, which does not.',
 };
 
-class SiteChains implements Site<ChainsSnapshot[]> {
-  readonly targets: readonly Target[];
-  readonly byQuantile: readonly Chains[];
-  readonly #level: number;
-
-  constructor(targets: readonly Target[], count: number, level: number, snapshot?: ChainsSnapshot[]) {
-    this.targets = targets;
-    this.byQuantile = targets.map((target, quantile) => new Chains(target, count, snapshot?.[quantile]));
-    this.#level = level;
-  }
-
-  get reports(): number {
-    return sum(this.byQuantile.map(({ answers }) => answers));
-  }
-
-  estimate(quantile: number): OwnEstimate {
-    return this.byQuantile[quantile].estimate(this.#level);
-  }
-
-  snapshot(): ChainsSnapshot[] {
-    return this.byQuantile.map((chains) => chains.snapshot());
-  }
-}
-
 function defaultChains(spec: QuantileSpec): number {
-  const inTail = tausOf(spec).some((tau) => tau < CHAINS.tail || tau > 1 - CHAINS.tail);
+  const [tau] = tausOf(spec);
+  const inTail = tau < CHAINS.tail || tau > 1 - CHAINS.tail;
   return inTail || new BitRandomizer(spec.epsilon).signal < CHAINS.signal ? CHAINS.few : CHAINS.usual;
 }
 
-/** The published method. A round has one query for each chain, and the quantiles take the rounds in turn. */
+/** The published method. A round has one query for each chain. */
 export class BorrowingSgd implements Estimator<SiteThresholdQuery, SgdSnapshot> {
-  readonly #taus: readonly number[];
   readonly #chains: number;
-  readonly #roster: Roster<ChainsSnapshot[], SiteChains>;
-  #rounds: number;
+  readonly #roster: Roster<ChainsSnapshot, Chains>;
 
   constructor(spec: QuantileSpec, sites: Sites, snapshot?: SgdSnapshot) {
-    const chains = sites.chains ?? defaultChains(spec);
-    this.#taus = tausOf(spec);
-    this.#chains = chains;
-    this.#rounds = snapshot?.rounds ?? 0;
-    const create = (targets: Target[], state?: ChainsSnapshot[]): SiteChains =>
-      new SiteChains(targets, chains, spec.level, state);
-    this.#roster = new Roster(spec, sites, create, snapshot?.roster);
+    this.#chains = sites.chains ?? defaultChains(spec);
+    this.#roster = new Roster(
+      spec,
+      sites,
+      (target, state) => new Chains(target, this.#chains, spec.level, state),
+      snapshot,
+    );
   }
 
   plan(): RoundPlan<SiteThresholdQuery> {
-    const quantile = this.#rounds % this.#taus.length;
     const queries = Array.from({ length: this.#chains }, (_, chain) =>
-      this.#roster.query(this.#taus[quantile], (site) => site.byQuantile[quantile].iterateOf(chain)),
+      this.#roster.query((site) => site.iterateOf(chain)),
     );
     // Any one site may take every seat, so the site with the largest step sets their number.
-    const step = Math.max(...[...this.#roster.members.values()].map((site) => site.byQuantile[quantile].largestStep));
+    const step = Math.max(...[...this.#roster.members.values()].map((site) => site.largestStep));
     const answers = this.#chains * clamp(Math.floor(IN_FLIGHT.steps / step), 1, IN_FLIGHT.answers);
     return { queries, answers, seats: answers };
   }
 
-  begin({ index }: Round<SiteThresholdQuery>): void {
-    this.#rounds = index + 1;
-  }
+  begin(): void {}
 
   absorb(batch: ReportBatch<SiteThresholdQuery>): void {
     const { queries } = batch.round;
-    const quantile = this.#taus.indexOf(queries[0].tau);
     this.#roster.deal(batch, (site, position, chain, yes) => {
       const { threshold, thresholds } = queries[chain];
-      site.byQuantile[quantile].update(chain, thresholds?.[position] ?? threshold, yes);
+      site.update(chain, thresholds?.[position] ?? threshold, yes);
     });
   }
 
   findings(): Findings {
     const findings = borrowedFindings(this.#roster);
-    if (findings.status === "settled" || this.#roster.target.reports === 0) return findings;
+    if (findings.status === "settled" || this.#roster.targetSite.reports === 0) return findings;
     return { ...findings, warnings: [...findings.warnings, NOT_CONVERGED] };
   }
 
   snapshot(): SgdSnapshot {
-    return { roster: this.#roster.snapshot(), rounds: this.#rounds };
+    return this.#roster.snapshot();
   }
 }

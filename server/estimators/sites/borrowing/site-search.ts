@@ -1,6 +1,5 @@
 import { normalCriticalValue } from "../../../../shared/math/distributions.js";
 import { clamp } from "../../../../shared/math/scalars.js";
-import { THRESHOLDS_PER_ROUND } from "../../quantile/design.js";
 import { QuantileSearch, type SearchSnapshot } from "../../quantile/search.js";
 import type { Row } from "../../quantile/tally.js";
 import type { Target } from "../../quantile/target.js";
@@ -20,10 +19,10 @@ interface Progress {
 
 export interface SiteSearchSnapshot {
   readonly progress: Progress;
-  readonly searches: readonly SearchSnapshot[];
+  readonly search: SearchSnapshot;
 }
 
-/** A step's size: a share of the site's reports, and at least so many answers without noise for each quantile. */
+/** A step's size: a share of the site's reports, and at least so many answers without noise. */
 const STEP = { growth: 0.15, smallest: 36 };
 /** A step that is this full ends, since one more round might double it. */
 const NEARLY_FULL = 0.75;
@@ -31,17 +30,17 @@ const SHARE_MEMORY = 0.9;
 
 const UNSTARTED: Progress = { reports: 0, step: -1, thresholds: [], atStep: 0, atRound: 0, share: 0 };
 
-/** One site's searches, one for each quantile. They move on only when this site has enough new answers. */
+/** One site's search. It moves on only when this site has enough new answers. */
 export class SiteSearch implements Site<SiteSearchSnapshot> {
-  readonly targets: readonly Target[];
+  readonly target: Target;
   readonly #criticalValue: number;
-  readonly #searches: readonly QuantileSearch[];
+  readonly #search: QuantileSearch;
   readonly #progress: Progress;
 
-  constructor(targets: readonly Target[], level: number, snapshot?: SiteSearchSnapshot) {
-    this.targets = targets;
+  constructor(target: Target, level: number, snapshot?: SiteSearchSnapshot) {
+    this.target = target;
     this.#criticalValue = normalCriticalValue(level);
-    this.#searches = targets.map((target, index) => new QuantileSearch(target, level, snapshot?.searches[index]));
+    this.#search = new QuantileSearch(target, level, snapshot?.search);
     this.#progress = { ...(snapshot?.progress ?? UNSTARTED) };
   }
 
@@ -54,7 +53,7 @@ export class SiteSearch implements Site<SiteSearchSnapshot> {
   }
 
   get stepSize(): number {
-    const smallest = this.targets.length * clamp(STEP.smallest / this.targets[0].channel.signal ** 2, 60, 2000);
+    const smallest = clamp(STEP.smallest / this.target.channel.signal ** 2, 60, 2000);
     return Math.max(smallest, STEP.growth * this.reports);
   }
 
@@ -67,7 +66,7 @@ export class SiteSearch implements Site<SiteSearchSnapshot> {
   next(): Pick<Progress, "step" | "thresholds"> {
     const { step, thresholds, reports, atStep } = this.#progress;
     if (step >= 0 && reports - atStep < NEARLY_FULL * this.stepSize) return { step, thresholds };
-    return { step: step + 1, thresholds: this.#searches.flatMap((search) => search.nextThresholds()) };
+    return { step: step + 1, thresholds: this.#search.nextThresholds() };
   }
 
   beginRound(reportsOfLastRound: number): void {
@@ -80,29 +79,29 @@ export class SiteSearch implements Site<SiteSearchSnapshot> {
     if (step <= this.#progress.step) return;
     const thresholds = thresholdsOf();
     Object.assign(this.#progress, { step, thresholds, atStep: this.reports });
-    this.#searches.forEach((search, index) => {
-      search.begin(step, thresholds.slice(index * THRESHOLDS_PER_ROUND, (index + 1) * THRESHOLDS_PER_ROUND));
-    });
+    this.#search.begin(step, thresholds);
   }
 
-  add(step: number, query: number, row: Row): void {
-    this.#searches[Math.floor(query / THRESHOLDS_PER_ROUND)].add(step, row);
+  add(step: number, row: Row): void {
+    this.#search.add(step, row);
     this.#progress.reports += row.answers;
   }
 
-  /** The variance is read off the interval, so that it carries the interval's allowance for rough data. */
-  estimate(quantile: number): OwnEstimate {
-    const assessment = this.#searches[quantile].assessment();
-    const { settled, condition, interval } = assessment;
+  /** The interval allows for rough data, which makes it a poor measure of the error: the fitted slope is a better one. */
+  estimate(): OwnEstimate {
+    const assessment = this.#search.assessment();
+    const { settled, condition, interval, density } = assessment;
     if (!settled || condition) return assessment;
-    return { ...assessment, variance: ((interval[1] - interval[0]) / (2 * this.#criticalValue)) ** 2 };
+    const cautiousVariance = ((interval[1] - interval[0]) / (2 * this.#criticalValue)) ** 2;
+    const fitted = density ? (this.target.floor(this.reports) / density) ** 2 : cautiousVariance;
+    return { ...assessment, variance: Math.min(fitted, cautiousVariance), cautiousVariance };
   }
 
   snapshot(): SiteSearchSnapshot {
-    return { progress: this.#progress, searches: this.#searches.map((search) => search.snapshot()) };
+    return { progress: this.#progress, search: this.#search.snapshot() };
   }
 
   successor(): SiteSearchSnapshot {
-    return { progress: UNSTARTED, searches: this.#searches.map((search) => search.successor()) };
+    return { progress: UNSTARTED, search: this.#search.successor() };
   }
 }

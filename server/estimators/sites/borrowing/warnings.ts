@@ -1,37 +1,35 @@
 import { formatCount, formatNumber } from "../../../../shared/format.js";
-import { covers, type Estimate, type Warning, widthOf } from "../../../../shared/studies/result.js";
+import { type Estimate, type Warning, widthOf } from "../../../../shared/studies/result.js";
 import { MAX_SITE_NAME_BYTES, MAX_SITES } from "../../../../shared/studies/site-query.js";
 import { quote, suggest } from "../../../../shared/suggest.js";
 import type { AnyRoster } from "./roster.js";
 
 const BOUNDS_NAMED = 10;
 
-export function rosterWarnings({ members, target, targetName, unplaced, keys }: AnyRoster): Warning[] {
+export function rosterWarnings({ members, targetSite, targetName, unplaced, keys }: AnyRoster): Warning[] {
   const heard = [...members].filter(([, { reports }]) => reports > 0).map(([name]) => name);
   const warnings: Warning[] = [];
-  if (target.reports === 0 && heard.length > 0) {
+  if (targetSite.reports === 0 && heard.length > 0) {
     const message =
       `The target ${quote(targetName)} has not reported, so there is no estimate. Any site that has can be read as ` +
       `the target, with "sotto study show ID --target SITE". ${suggest(targetName, heard)}`;
     warnings.push({ code: "absent-target", message });
   }
   if (unplaced > 0) {
-    const message =
-      `Reports left out: ${formatCount(unplaced)}. Their ${quote(keys.field)} was missing, longer than ` +
-      `${MAX_SITE_NAME_BYTES} bytes, or new after the first ${MAX_SITES} sites.`;
-    warnings.push({ code: "no-site", message });
+    const fault = keys.weights
+      ? 'is not among "weights"'
+      : `was missing, longer than ${MAX_SITE_NAME_BYTES} bytes, or new after the first ${MAX_SITES} sites`;
+    const message = `Reports left out: ${formatCount(unplaced)}. Their ${quote(keys.field)} ${fault}.`;
+    warnings.push({ code: "unlisted-site", message });
   }
   return warnings;
 }
 
-export function outsideWarnings(borrowed: readonly Estimate[], own: readonly Estimate[], target: string): Warning[] {
-  return borrowed.flatMap(({ name, value, interval }, quantile) => {
-    if (value === null || value === own[quantile].value || covers(interval, value)) return [];
-    const message =
-      `The borrowed ${name} lies outside the interval from ${quote(target)} alone, so the other sites probably differ ` +
-      `from it. Trust the interval, and the site's own estimate, ${formatNumber(own[quantile].value, widthOf(interval))}.`;
-    return [{ code: "outside-interval", message }];
-  });
+export function outsideWarning({ name, value, interval }: Estimate, target: string): Warning {
+  const message =
+    `The borrowed ${name} lies outside the interval from ${quote(target)} alone, so the other sites probably differ ` +
+    `from it. Trust the interval, and the site's own estimate, ${formatNumber(value, widthOf(interval))}.`;
+  return { code: "outside-interval", message };
 }
 
 export function assumptionWarning({ keys: { shiftBound = {} }, targetName }: AnyRoster, helps: boolean): Warning {

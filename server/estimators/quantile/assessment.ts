@@ -4,6 +4,7 @@ import { clamp } from "../../../shared/math/scalars.js";
 import { sequenceCriticalValue } from "../../inference/confidence-sequence.js";
 import { hasDrifted } from "./drift.js";
 import { exactBounds } from "./exact-bounds.js";
+import type { Grid } from "./grid.js";
 import { LocalFit } from "./local-fit.js";
 import { fitLocalLine, type LocalLine } from "./local-line.js";
 import { MonotoneFit } from "./monotone-fit.js";
@@ -17,6 +18,8 @@ export interface Survey {
   readonly rows: readonly Row[];
   readonly answers: number;
   readonly monotone: MonotoneFit;
+  /** What most values lie on, by their own account. */
+  readonly grid?: Grid;
   /** Absent until the quantile is bracketed closely, and wherever no model fits. */
   readonly fit?: LocalFit;
 }
@@ -29,6 +32,8 @@ export interface Assessment {
   readonly live: Bounds;
   readonly settled: boolean;
   readonly condition?: Condition;
+  /** Of the grid that the estimate lies on, where one was found. */
+  readonly step?: number;
   /** At the quantile, per unit of the value, where the distribution is smooth enough to have one. */
   readonly density?: number;
 }
@@ -39,10 +44,10 @@ const FIT_HOLDS = 0.15;
 /** What `live` asks of a fit. It has no second chance, and early on a gap can pass for a slope. */
 const WATCH = { floor: 0.085, clarity: 2.6, earlyUntil: 0.047, earlyClarity: 4 };
 /**
- * The share of the critical value at which ties and gaps that are merely possible are guarded against. At 1, smooth
- * data would pay with intervals a third wider. docs/quantile.md gives what is missed.
+ * The share of the critical value at which `interval` guards against ties and gaps that are merely possible. At 1, as
+ * for `live`, smooth data would pay with intervals a third wider. docs/quantile.md gives what is missed.
  */
-const ROUGH_GUARD = { interval: 0.73, live: 0.87 };
+const ROUGH_GUARD = 0.73;
 /**
  * A fit's far tails belong to slopes that vanish beyond the last row, which the rows can never refute. While smooth
  * shapes keep this probability, `live` widens at most `factor` times faster than a normal law would.
@@ -66,19 +71,19 @@ const POOR_FIT = 0.001;
 /** Beyond this probability of ties or a gap, the monotone fit takes over. */
 const SURELY_ROUGH = 0.97;
 
-export function survey(tally: Tally, target: Target): Survey {
+export function survey(tally: Tally, target: Target, grid?: Grid): Survey {
   const rows = tally.pooled.filter((row) => row.answers > 0);
   const answers = answersIn(rows);
   const monotone = new MonotoneFit(rows, target.yesRate);
-  if (target.logOddsFloor(answers) > FIT_STEERS) return { rows, answers, monotone };
+  if (target.logOddsFloor(answers) > FIT_STEERS) return { rows, answers, monotone, grid };
 
   const bracket = overlap(monotone.bounds(BRACKET), [rows[0].threshold, rows[rows.length - 1].threshold]);
   const [from, to] = overlap(monotone.bounds(1), bracket);
   const line = fitLocalLine(rows, target, bracket, clamp((from + to) / 2, ...bracket));
-  if (!line || line.focus < FOCUS_STEERS || line.points.length < 4) return { rows, answers, monotone };
-  const fit = new LocalFit(line, target.resolution);
+  if (!line || line.focus < FOCUS_STEERS || line.points.length < 4) return { rows, answers, monotone, grid };
+  const fit = new LocalFit(line, target.resolution, grid);
   const trusted = fit.goodness > POOR_FIT && fit.probabilityOf("ties", "gap") < SURELY_ROUGH;
-  return { rows, answers, monotone, fit: trusted ? fit : undefined };
+  return { rows, answers, monotone, grid, fit: trusted ? fit : undefined };
 }
 
 /** A line can be drawn through a gap or a jump too. It counts only where the rows close to its centre bear it out. */
@@ -88,8 +93,9 @@ function isSupported(line: LocalLine, monotone: MonotoneFit, { askable }: Target
   return line.clarity > SUPPORT.clarity && line.focus > SUPPORT.focus && farthest < SUPPORT.reach;
 }
 
-export function assess(tally: Tally, target: Target, surveyed: Survey, level: number): Assessment {
-  const assessment = assessUnrounded(tally, target, surveyed, level);
+/** @param wary Whether ties are to be expected at places not yet known. */
+export function assess(tally: Tally, target: Target, surveyed: Survey, level: number, wary: boolean): Assessment {
+  const assessment = assessUnrounded(tally, target, surveyed, level, wary);
   const interval = roundOutwards(assessment.interval);
   return { ...assessment, interval, live: hull(interval, roundOutwards(assessment.live)) };
 }
@@ -104,8 +110,8 @@ function roundOutwards([low, high]: Bounds): Bounds {
   ];
 }
 
-function assessUnrounded(tally: Tally, target: Target, surveyed: Survey, level: number): Assessment {
-  const { rows, answers, monotone } = surveyed;
+function assessUnrounded(tally: Tally, target: Target, surveyed: Survey, level: number, wary: boolean): Assessment {
+  const { rows, answers, monotone, grid } = surveyed;
   if (answers === 0) return { value: null, interval: UNBOUNDED, live: UNBOUNDED, settled: false };
   const errorRate = 1 - level;
   const exact = exactBounds(tally, target.yesRate, EXACT_SHARE * errorRate);
@@ -119,9 +125,9 @@ function assessUnrounded(tally: Tally, target: Target, surveyed: Survey, level: 
     // A fit says nothing beyond the thresholds that can be asked.
     return [low > target.askable[0] ? low : fallback[0], high <= target.askable[1] ? high : fallback[1]];
   };
-  const interval = overlap(boundsAt(normalCriticalValue(level), ROUGH_GUARD.interval, fit), exact);
+  const interval = overlap(boundsAt(normalCriticalValue(level), wary ? 1 : ROUGH_GUARD, fit), exact);
   const tie = clearTie(surveyed, interval);
-  const guess = surveyed.fit?.estimate() ?? tie ?? crossingOf(monotone, target);
+  const guess = surveyed.fit?.estimate() ?? tie ?? crossingOf(surveyed, target);
   if (exact[0] > exact[1] || hasDrifted(tally)) {
     return { value: guess, interval: UNBOUNDED, live: UNBOUNDED, settled: false, condition: "drift" };
   }
@@ -141,13 +147,13 @@ function assessUnrounded(tally: Tally, target: Target, surveyed: Survey, level: 
   const information = (WATCH.floor / floor) ** 2;
   const critical = sequenceCriticalValue(information, (1 - EXACT_SHARE) * errorRate);
   const clarity = floor > WATCH.earlyUntil ? WATCH.earlyClarity : WATCH.clarity;
-  const watched = fit && floor <= WATCH.floor && fit.line.clarity > clarity ? fit : undefined;
-  const sequence = settled ? boundsAt(critical, ROUGH_GUARD.live, watched) : exact;
+  const watched = fit && !wary && floor <= WATCH.floor && fit.line.clarity > clarity ? fit : undefined;
+  const sequence = settled ? boundsAt(critical, 1, watched) : exact;
   const capped = settled && watched && watched.probabilityOf("smooth") > TAIL_STRETCH.smooth;
   const cap = capped ? stretch(interval, (TAIL_STRETCH.factor * critical) / normalCriticalValue(level)) : UNBOUNDED;
   const live = hull(interval, overlap(overlap(sequence, cap), exact));
   const value = clamp(guess, ...interval);
-  const tied = tie !== undefined || (fit?.probabilityOf("grid") ?? 0) > 0.99;
+  const tied = tie !== undefined || (fit?.isTied ?? false);
   const edge = closed ? undefined : edgeInPlay(surveyed, interval, target);
   const towards = (end: number): number => (tied && Number.isFinite(end) ? value + TIED_REACH * (end - value) : value);
   return {
@@ -156,6 +162,7 @@ function assessUnrounded(tally: Tally, target: Target, surveyed: Survey, level: 
     live,
     settled,
     condition: edge ?? (tied ? "ties" : undefined),
+    step: grid?.within([value, value]) === undefined ? undefined : grid.step,
     density: surveyed.fit && !tied ? target.floor(answers) / surveyed.fit.line.unit : undefined,
   };
 }
@@ -165,9 +172,9 @@ function stretch([low, high]: Bounds, factor: number): Bounds {
   return [low - margin, high + margin];
 }
 
-function crossingOf(monotone: MonotoneFit, { range, resolution, askable }: Target): number {
+function crossingOf({ monotone, grid }: Survey, { range, resolution, askable }: Target): number {
   const [low, high] = monotone.crossing().map((end) => clamp(end, ...(resolution > 0 ? askable : range)));
-  return roundestBetween(low, high);
+  return grid?.within([low, high]) ?? roundestBetween(low, high);
 }
 
 /** An end of the range that the search keeps asking about and cannot exclude. */
@@ -178,7 +185,7 @@ function edgeInPlay({ rows, answers }: Survey, [low, high]: Bounds, { askable }:
 }
 
 /** The value within the bounds, and nearest the crossing, at which the share of yeses leaps with no room to do so. */
-function clearTie({ rows, monotone }: Survey, [low, high]: Bounds): number | undefined {
+function clearTie({ rows, monotone, grid }: Survey, [low, high]: Bounds): number | undefined {
   if (high - low <= 1e-12 * Math.abs(high) && Number.isFinite(high)) return roundestBetween(low, high);
   const [from, to] = monotone.crossing();
   const distance = (value: number): number => Math.max(from - value, value - to);
@@ -187,7 +194,7 @@ function clearTie({ rows, monotone }: Survey, [low, high]: Bounds): number | und
     const below = rows[index - 1];
     const { threshold, answers, yes } = rows[index];
     if (threshold < low || below.threshold >= high) continue;
-    const value = probeBetween(below.threshold, threshold);
+    const value = probeBetween(below.threshold, threshold, grid);
     if (value === undefined) continue;
     const rate = (below.yes + yes) / (below.answers + answers);
     const deviation = Math.sqrt(rate * (1 - rate) * (1 / below.answers + 1 / answers));

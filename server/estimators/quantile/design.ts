@@ -1,8 +1,9 @@
 import { nextDown, roundestBetween } from "../../../shared/math/round-numbers.js";
 import { clamp } from "../../../shared/math/scalars.js";
 import type { Survey } from "./assessment.js";
+import type { Grid } from "./grid.js";
 import type { LocalFit } from "./local-fit.js";
-import { sidesOf } from "./probe.js";
+import { sidesOf, sidesOnGrid } from "./probe.js";
 import { cellAround, hasWideCells, mayHoldTies } from "./shapes.js";
 import { type Bounds, overlap, type Target } from "./target.js";
 
@@ -30,13 +31,13 @@ const MAGNITUDE_LADDER = [1 / 2, 1 / 8, 1 / 40, 1 / 300, 1 / 5000];
 
 /** @param start Where the quantile probably is, before any answer says otherwise. */
 export function nextThresholds(survey: Survey, target: Target, start?: Bounds): number[] {
-  const { fit, answers, monotone } = survey;
-  if (fit && fit.probabilityOf("grid") < 0.99) return ask(straddle(fit, target, answers), fit.line.unit, target);
+  const { fit, answers, monotone, grid } = survey;
+  if (fit && !fit.isTied) return ask(straddle(fit, target, answers), fit.line.unit, target, fit.grid);
 
   const open = overlap(monotone.bounds(EVIDENCE.working), target.range);
   const hinted = start && overlap(open, start);
   if (hinted && hinted[0] < hinted[1] && open[1] - open[0] > 2 * (start[1] - start[0]) && survey.rows.length < 40) {
-    return ask(spread(hinted, PROBES), (hinted[1] - hinted[0]) / PROBES, target);
+    return ask(spread(hinted, PROBES), (hinted[1] - hinted[0]) / PROBES, target, grid);
   }
   const tail = Math.min(target.tau, 1 - target.tau);
   const thin = answers > 0 && tail < 0.2 && tail < THIN_TAIL * target.floor(answers);
@@ -76,7 +77,7 @@ function straddle(fit: LocalFit, { resolution }: Target, answers: number): numbe
 }
 
 /** Cuts the bracket into parts. An end that is not firm is asked again, so that a wrong turn is undone. */
-function divide({ monotone, answers }: Survey, target: Target, bracket: Bounds): number[] {
+function divide({ monotone, answers, grid }: Survey, target: Target, bracket: Bounds): number[] {
   const [low, high] = bracket;
   const firm = monotone.bounds(EVIDENCE.firm);
   const ends = [...(firm[0] < low ? [nextDown(low)] : []), ...(firm[1] > high ? [high] : [])];
@@ -87,7 +88,8 @@ function divide({ monotone, answers }: Survey, target: Target, bracket: Bounds):
     ? MAGNITUDE_LADDER.slice(0, count).map((share) => rung(near, share * (far - near)))
     : spread(bracket, count);
   const again = ends.flatMap((end) => Array<number>(2).fill(clamp(end, ...target.askable)));
-  return [...again, ...ask([roundestBetween(low, high), ...inner], (high - low) / PROBES, target)];
+  const likeliestTie = grid?.within(bracket) ?? roundestBetween(low, high);
+  return [...again, ...ask([likeliestTie, ...inner], (high - low) / PROBES, target, grid)];
 }
 
 /** Works outwards from the bulk of the data, whose side of the quantile is the only one that shows as yet. */
@@ -122,6 +124,11 @@ function spread([low, high]: Bounds, count: number): number[] {
   );
 }
 
-function ask(probes: readonly number[], spacing: number, { resolution, askable }: Target): number[] {
-  return probes.flatMap((probe) => sidesOf(probe, spacing, resolution)).map((side) => clamp(side, ...askable));
+/** A probe moves to a point of the grid only if one is near, so that values off the grid are still found. */
+function ask(probes: readonly number[], spacing: number, { resolution, askable }: Target, grid?: Grid): number[] {
+  const sides = (probe: number): number[] => {
+    const point = grid?.within([probe - spacing / 2, probe + spacing / 2]);
+    return grid && point !== undefined ? sidesOnGrid(point, grid) : sidesOf(probe, spacing, resolution);
+  };
+  return probes.flatMap(sides).map((side) => clamp(side, ...askable));
 }

@@ -15,13 +15,17 @@ export const DRIFT_WARNING: Warning = {
     'Shuffle the order in which devices are asked, or give the study a "window".',
 };
 
-export function warningFor(condition: Condition, { tau, range }: Target): Warning {
+export function warningFor(condition: Condition, { tau, range }: Target, step?: number): Warning {
   const name = quantileName(tau);
   if (condition === "drift") return DRIFT_WARNING;
   if (condition === "ties") {
+    const advice =
+      step === undefined
+        ? 'If the values lie on a grid, declare its step as "resolution" to interpolate.'
+        : `Most values are multiples of ${Number(step.toPrecision(10))}: declare that as "resolution" to interpolate.`;
     const message =
       `Many devices hold the very same value at ${name}, so the estimate is that value and the intervals step from ` +
-      'one tied value to the next. If the values lie on a grid, declare its step as "resolution" to interpolate.';
+      `one tied value to the next. ${advice}`;
     return { code: "ties", message };
   }
   const atBottom = condition === "below-range" || condition === "near-bottom";
@@ -63,7 +67,9 @@ export function findingsOf(targets: readonly Target[], assessments: readonly Ass
   });
   const warnings = drifted
     ? [DRIFT_WARNING]
-    : assessments.flatMap(({ condition }, index) => (condition ? [warningFor(condition, targets[index])] : []));
+    : assessments.flatMap(({ condition, step }, index) =>
+        condition ? [warningFor(condition, targets[index], step)] : [],
+      );
   return { status: assessments.every(({ settled }) => settled) ? "settled" : "warming-up", estimates, warnings };
 }
 

@@ -1,6 +1,7 @@
 import { chiSquareCdf, normalCdf } from "../../../shared/math/distributions.js";
 import { roundestBetween } from "../../../shared/math/round-numbers.js";
 import { clamp, sum } from "../../../shared/math/scalars.js";
+import type { Grid } from "./grid.js";
 import type { LocalLine } from "./local-line.js";
 import { ShapeFit } from "./shape-fit.js";
 import { type Shape, shapesNear } from "./shapes.js";
@@ -17,6 +18,9 @@ const REFUTED = 0.05;
 /** Real distributions are never quite smooth, and the thresholds were chosen from the same answers. */
 const SMOOTH_ALLOWANCE = 1.04;
 const LIKELY_GRID = 0.7;
+const SURE_GRID = 0.99;
+/** In floors. */
+const BIG_TIE = 2.5;
 /** In floors: how bounds are looked for, and how closely. */
 const STRIDE = 2;
 const TOLERANCE = 1 / 32;
@@ -55,14 +59,17 @@ export class LocalFit {
   readonly line: LocalLine;
   /** The chance of so poor a fit, under the shape that fits best. */
   readonly goodness: number;
+  /** The grid that was found, if its steps show at this scale and the answers bear them out. */
+  readonly grid: Grid | undefined;
   readonly #models: readonly Model[];
   /** Absent once refuted. */
   readonly #smooth: readonly Model[] | undefined;
 
-  constructor(line: LocalLine, resolution: number) {
-    const fits = shapesNear(line, resolution).map((shape) => new ShapeFit(shape, line));
+  constructor(line: LocalLine, resolution: number, grid?: Grid) {
+    const fits = shapesNear(line, resolution, grid).map((shape) => new ShapeFit(shape, line));
     this.line = line;
     this.#models = weigh(fits);
+    this.grid = this.probabilityOf("grid") > REFUTED ? grid : undefined;
     const credible = this.probabilityOf("smooth") > REFUTED;
     this.#smooth = credible ? weigh(fits.filter(({ shape }) => shape.kind === "smooth")) : undefined;
     const misfit = Math.min(...this.#models.map(({ fit }) => fit.misfit));
@@ -73,12 +80,19 @@ export class LocalFit {
     return sum(this.#models.map(({ fit, probability }) => (kinds.includes(fit.shape.kind) ? probability : 0)));
   }
 
+  /** Whether the values near the quantile are on a grid whose ties are big enough to matter. */
+  get isTied(): boolean {
+    const chance = this.probabilityOf("grid");
+    return this.grid ? chance > LIKELY_GRID && this.grid.step > BIG_TIE * this.line.unit : chance > SURE_GRID;
+  }
+
   /** The median, under the smooth shapes while they are credible: the others would pull it about on slight evidence. */
   estimate(): number {
     const models = this.#smooth && this.probabilityOf("grid") < LIKELY_GRID ? this.#smooth : this.#models;
     const side = this.#beyond(this.line.centre, 1, models, 0) > 0.5 ? 1 : -1;
     const found = this.#walk(side, (threshold) => this.#beyond(threshold, side, models, 0) <= 0.5);
-    return found ? roundestBetween(...found) : this.line.centre;
+    const median = found ? roundestBetween(...found) : this.line.centre;
+    return this.grid && this.probabilityOf("grid") > LIKELY_GRID ? this.grid.nearest(median) : median;
   }
 
   /**
@@ -95,7 +109,9 @@ export class LocalFit {
     const tail = normalCdf(-critical);
     const end = (side: number): number => {
       const found = this.#walk(side, (threshold) => this.#beyond(threshold, side, models, EDGE_SLACK) <= tail);
-      return found ? tidyEnd(found, side) : side * Number.POSITIVE_INFINITY;
+      if (!found) return side * Number.POSITIVE_INFINITY;
+      const point = this.grid?.within(found);
+      return this.grid && point !== undefined ? this.grid.around(point)[side > 0 ? 1 : 0] : tidyEnd(found, side);
     };
     return [end(-1), end(1)];
   }

@@ -1,7 +1,5 @@
 import { nextDown, nextUp, roundestBetween } from "../../../shared/math/round-numbers.js";
-
-/** A stored 0.3 may be 0.1 + 0.2, or have passed through single precision. Whole numbers are exact. */
-const FRACTION_SLACK = 2 ** -22;
+import { FRACTION_SLACK, type Grid } from "./grid.js";
 
 /**
  * A probe is a round number, since that is where ties are, asked from both sides: "below it?" and "at most it?".
@@ -16,10 +14,18 @@ export function sidesOf(probe: number, spacing: number, resolution: number): [be
   return Number.isInteger(probe) || slack > spacing / 100 ? [nextDown(probe), probe] : [probe - slack, probe + slack];
 }
 
+/** The two sides of a point of the grid. */
+export function sidesOnGrid(point: number, grid: Grid): [below: number, atMost: number] {
+  const [from, to] = grid.around(point);
+  return [nextDown(from), to];
+}
+
 /** The probe whose two sides these are, where no resolution is declared. */
-export function probeBetween(below: number, atMost: number): number | undefined {
+export function probeBetween(below: number, atMost: number, grid?: Grid): number | undefined {
   if (atMost - below > 3 * FRACTION_SLACK * Math.abs(atMost) + Number.MIN_VALUE) return undefined;
   if (nextUp(below) === atMost) return atMost;
+  const point = grid?.nearest(atMost);
+  if (point !== undefined && below < point && point <= atMost) return point;
   const probe = roundestBetween(below, atMost);
   return sidesOf(probe, Number.POSITIVE_INFINITY, 0)[0] === below ? probe : undefined;
 }

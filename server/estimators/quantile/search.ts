@@ -1,5 +1,6 @@
 import { type Assessment, assess, type Survey, survey } from "./assessment.js";
 import { nextThresholds } from "./design.js";
+import { Grid } from "./grid.js";
 import { type Row, Tally, type TallySnapshot } from "./tally.js";
 import type { Bounds, Target } from "./target.js";
 
@@ -18,7 +19,9 @@ export class QuantileSearch {
   readonly #level: number;
   readonly #start: Bounds | undefined;
   readonly #tally: Tally;
-  /** Both are functions of the tally, kept until it changes. */
+  #grid: Grid | undefined;
+  #gridUnfinished = false;
+  /** Both are functions of the tally and the grid, kept until one changes. */
   #survey: Survey | undefined;
   #assessment: Assessment | undefined;
 
@@ -50,8 +53,20 @@ export class QuantileSearch {
     this.#assessment = undefined;
   }
 
+  /**
+   * Most values are multiples of this step. The answers at thresholds may still overrule it. No snapshot holds it.
+   * @param unfinished The values are known to be on a grid, but its step may be a coarser one.
+   */
+  expectGrid(step: number | undefined, unfinished: boolean): void {
+    if (step === this.#grid?.step && unfinished === this.#gridUnfinished) return;
+    this.#gridUnfinished = unfinished;
+    this.#grid = step === undefined ? undefined : new Grid(step);
+    this.#survey = undefined;
+    this.#assessment = undefined;
+  }
+
   assessment(): Assessment {
-    this.#assessment ??= assess(this.#tally, this.target, this.#surveyed(), this.#level);
+    this.#assessment ??= assess(this.#tally, this.target, this.#surveyed(), this.#level, this.#gridUnfinished);
     return this.#assessment;
   }
 
@@ -69,7 +84,7 @@ export class QuantileSearch {
   }
 
   #surveyed(): Survey {
-    this.#survey ??= survey(this.#tally, this.target);
+    this.#survey ??= survey(this.#tally, this.target, this.#grid);
     return this.#survey;
   }
 }

@@ -1,5 +1,5 @@
-import { decimal } from "../../../shared/math/round-numbers.js";
 import { clamp } from "../../../shared/math/scalars.js";
+import { Grid } from "./grid.js";
 import type { LocalLine } from "./local-line.js";
 
 /** In floors, and never falling. `offset` is the threshold in the line's units, from its centre. */
@@ -17,7 +17,7 @@ export interface Shape {
  * By family, set by simulation. They trade width on smooth data against coverage on rough data, where a tie or a gap
  * is big enough to matter and still too small to be seen for sure.
  */
-const ODDS = { kinks: 0.3, cellEdges: 10, gaps: 0.06, stairs: 0.8, wholeNumbers: 1.5, roundSteps: 0.02 };
+const ODDS = { kinks: 0.3, cellEdges: 10, gaps: 0.06, stairs: 0.8, wholeNumbers: 1.5, foundGrid: 50, heaps: 10 };
 
 /** In floors. */
 const KINK_OFFSETS = [-4, 0, 4];
@@ -25,17 +25,22 @@ const GAP_LENGTHS = [6, 11, 20];
 const STAIR_HEIGHTS = [6, 9, 13, 18];
 const GRID_STEPS = { finest: 0.7, coarsest: 60 };
 const WIDE_CELL = 4;
+/** The share of values between the heaps, where not all are on the grid. */
+const OFF_GRID = 0.2;
 /** Changes of slope, as shares of it. */
 const KINK_TURNS = [-0.3, 0.3];
 const CELL_TURNS = [-0.35, 0, 0.5];
 
-export function shapesNear(line: LocalLine, resolution: number): Shape[] {
+/** Likely enough before any grid is found, and where too few values tell of one. */
+const WHOLE_NUMBERS = new Grid(1);
+
+export function shapesNear(line: LocalLine, resolution: number, found?: Grid): Shape[] {
   return [
     { kind: "smooth", odds: 1, rise: (offset) => offset },
     ...(hasWideCells(line, resolution) ? cellEdges(line, resolution) : KINKS),
     ...GAPS,
     ...(mayHoldTies(line, resolution) ? STAIRS : []),
-    ...(resolution === 0 ? grids(line) : []),
+    ...(resolution === 0 ? grids(line, found) : []),
   ];
 }
 
@@ -96,23 +101,19 @@ function cellEdges(line: LocalLine, resolution: number): Shape[] {
   });
 }
 
-/** Every value is a multiple of a round step, so the stairs' edges are known exactly. */
-function grids({ centre, unit }: LocalLine): Shape[] {
-  const found: Shape[] = [];
-  const finest = GRID_STEPS.finest * unit;
-  for (let exponent = Math.floor(Math.log10(finest)); 10 ** exponent <= GRID_STEPS.coarsest * unit; exponent++) {
-    for (const digits of [1, 5]) {
-      const step = decimal(digits, exponent);
-      if (step < finest || step > GRID_STEPS.coarsest * unit || Math.abs(centre) > 1e12 * step) continue;
-      const scale = decimal(1, Math.max(0, 1 - exponent));
-      const scaledStep = Math.round(step * scale);
-      const rise: Rise = (_, threshold) => {
-        // Dividing whole numbers gives the very double that the multiple's decimal text would.
-        const nearest = (Math.round(threshold / step) * scaledStep) / scale;
-        return (nearest + (threshold >= nearest ? step : -step) / 2 - centre) / unit;
-      };
-      found.push({ kind: "grid", odds: step === 1 ? ODDS.wholeNumbers : ODDS.roundSteps, rise });
-    }
-  }
-  return found;
+/** The values are on a grid, so the stairs' edges are known exactly. A found grid may hold only most of them. */
+function grids({ centre, unit }: LocalLine, found?: Grid): Shape[] {
+  const grid = found ?? WHOLE_NUMBERS;
+  const { step } = grid;
+  if (step < GRID_STEPS.finest * unit || step > GRID_STEPS.coarsest * unit || Math.abs(centre) > 1e12 * step) return [];
+  const stairs: Rise = (_, threshold) => {
+    const nearest = grid.nearest(threshold);
+    return (nearest + (threshold >= nearest ? step : -step) / 2 - centre) / unit;
+  };
+  if (!found) return [{ kind: "grid", odds: ODDS.wholeNumbers, rise: stairs }];
+  const heaps: Rise = (offset, threshold) => OFF_GRID * offset + (1 - OFF_GRID) * stairs(offset, threshold);
+  return [
+    { kind: "grid", odds: ODDS.foundGrid, rise: stairs },
+    { kind: "grid", odds: ODDS.heaps, rise: heaps },
+  ];
 }

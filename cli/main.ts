@@ -4,10 +4,12 @@ import { SottoError } from "../shared/errors.js";
 import { addBench } from "./commands/bench.js";
 import { addDemo } from "./commands/demo.js";
 import { addEvaluate } from "./commands/evaluate.js";
+import { addFit } from "./commands/fit.js";
 import { addPlan } from "./commands/plan.js";
 import { addReproduce } from "./commands/reproduce.js";
 import { addServe } from "./commands/serve.js";
 import { addSimulate } from "./commands/simulate.js";
+import { addSite } from "./commands/site.js";
 import { addStudy } from "./commands/study.js";
 import { addWatch } from "./commands/watch.js";
 import { example } from "./options.js";
@@ -31,7 +33,19 @@ const program = new Command("sotto")
   .version(version)
   .addHelpText("after", example("sotto demo"))
   .exitOverride();
-for (const add of [addDemo, addServe, addStudy, addWatch, addPlan, addSimulate, addEvaluate, addReproduce, addBench])
+for (const add of [
+  addDemo,
+  addServe,
+  addStudy,
+  addWatch,
+  addPlan,
+  addSimulate,
+  addEvaluate,
+  addSite,
+  addFit,
+  addReproduce,
+  addBench,
+])
   add(program);
 
 // A reader such as `head` may stop listening; that is not a failure.

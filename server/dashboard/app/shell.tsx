@@ -3,6 +3,7 @@ import { useEffect, useMemo, useRef } from "preact/hooks";
 import type { View } from "../messages.js";
 import { Api } from "./api.js";
 import { CreatePage } from "./create/create-page.js";
+import { Federation } from "./federation.js";
 import { ListPage } from "./list-page.js";
 import { CREATE_LINK, LIST_LINK, useRoute } from "./route.js";
 import { StudyPage } from "./study-page.js";
@@ -71,7 +72,13 @@ function titleOf(view: View | undefined): string {
 
 function Page({ view, api }: { view: View | undefined; api: Api }): JSX.Element {
   if (!view) return <p class="empty">Loading…</p>;
-  if (view.type === "list") return <ListPage studies={view.studies} />;
+  if (view.type === "list")
+    return (
+      <>
+        <ListPage studies={view.studies} />
+        <Federation api={api} />
+      </>
+    );
   if (view.type === "study") return <StudyPage key={view.spec.id} view={view} api={api} />;
   return (
     <div class="empty">

@@ -27,7 +27,7 @@ export function StudyPage({ view, api }: { view: StudyView; api: Api }): JSX.Ele
         {[MAIN_PANELS, SIDE_PANELS].map((panels, column) => (
           <div key={column} class="column">
             {panels.map((Panel) => (
-              <Panel key={Panel} {...view} />
+              <Panel key={Panel} {...view} api={api} />
             ))}
           </div>
         ))}

@@ -1,4 +1,8 @@
 import type { ComponentChildren, JSX } from "preact";
+import type { StudyView } from "../../messages.js";
+import type { Api } from "../api.js";
+
+export type PanelProps = StudyView & { readonly api: Api };
 
 interface Props {
   readonly title: string;

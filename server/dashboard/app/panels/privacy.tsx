@@ -4,7 +4,7 @@ import { counted, formatCost, formatPrice } from "../words.js";
 import { Panel } from "./panel.js";
 
 export function PrivacyPanel({ result: { privacy } }: StudyView): JSX.Element {
-  const { per, total, mu } = privacy;
+  const { per, total, mu, disclosed } = privacy;
   return (
     <Panel title="Privacy">
       <p class="price">{formatPrice(privacy)}</p>
@@ -13,6 +13,9 @@ export function PrivacyPanel({ result: { privacy } }: StudyView): JSX.Element {
         record.
         {mu !== undefined && ` Each report is also μ-GDP with μ = ${mu}.`}
       </p>
+      {disclosed && (
+        <p class="notice">A device's {disclosed.join(" and ")} is sent in the clear, and ε does not cover it.</p>
+      )}
       {per && (
         <p class="notice">
           A device pays again in each window that it answers.{" "}

@@ -1,17 +1,18 @@
 import type { JSX } from "preact";
-import type { StudyView } from "../../messages.js";
 import { ActivityPanel } from "./activity.js";
 import { AlertsPanel } from "./alerts.js";
 import { CoveragePanel } from "./coverage.js";
 import { EstimatePanel, TimePanel, WindowsPanel } from "./estimate.js";
 import { FrequenciesPanel } from "./frequencies.js";
+import type { PanelProps } from "./panel.js";
 import { PrivacyPanel } from "./privacy.js";
 import { QuantilesPanel } from "./quantiles.js";
 import { CoefficientsPanel, RegionPanel } from "./regression.js";
+import { SitesPanel } from "./sites.js";
 import { StatusPanel } from "./status.js";
 
 /** A panel that has nothing to say about a study returns null. */
-type StudyPanel = (view: StudyView) => JSX.Element | null;
+type StudyPanel = (view: PanelProps) => JSX.Element | null;
 
 export const MAIN_PANELS: readonly StudyPanel[] = [
   FrequenciesPanel,
@@ -20,6 +21,7 @@ export const MAIN_PANELS: readonly StudyPanel[] = [
   WindowsPanel,
   EstimatePanel,
   QuantilesPanel,
+  SitesPanel,
   TimePanel,
 ];
 

@@ -28,7 +28,7 @@ export interface Setting {
   readonly schedule: Schedule;
 }
 
-const ALIKE: Setting = { means: evenly(0, 0), signals: evenly(0.25, 0.25), tau: 0.5, schedule: "C1" };
+export const ALIKE: Setting = { means: evenly(0, 0), signals: evenly(0.25, 0.25), tau: 0.5, schedule: "C1" };
 export const UNLIKE: Setting = { means: evenly(-1.5, 1.5), signals: evenly(0.9, 0.9), tau: 0.8, schedule: "log" };
 
 /** One run in which every site takes exactly its local steps, as in the paper. */

@@ -1,6 +1,7 @@
 import { clamp, sum } from "../../../../shared/math/scalars.js";
 import { type Band, bandsOf, noiseOf } from "./bands.js";
 import type { Member } from "./roster.js";
+import type { RoughRanks } from "./rough-ranks.js";
 import type { Column } from "./site-tally.js";
 
 /** The combined population's rank at one threshold. */
@@ -14,17 +15,35 @@ export interface MixtureRow {
 /** How far sites' ranks are expected to lie from the combined one. It keeps a tiny site's noise out of its offset. */
 const OFFSET_VARIANCE = 0.3 ** 2;
 const SWEEPS = 8;
+const FEWEST_TO_FILL_IN = 50;
 
 /** The sites' answers, reweighted so that each site counts by its weight, whenever and however often it answered. */
 export function mixtureRows(
   columns: readonly Column[],
+  rough: RoughRanks,
   members: readonly Member[],
   tau: number,
   sampledWeights: boolean,
 ): MixtureRow[] {
-  return bandsOf(columns, members, tau, sampledWeights)
+  return bandsOf(columns, rough.combined, members, tau, sampledWeights)
     .filter(({ precision }) => precision > 0)
-    .flatMap((band) => rowsOf(band, members));
+    .flatMap((band) => withMissingSites(rowsOf(band, members), band, rough, members));
+}
+
+/** A site without answers in the band is read off its own answers elsewhere, if it has enough of them. */
+function withMissingSites(
+  rows: MixtureRow[],
+  { from, answers }: Band,
+  { bySite }: RoughRanks,
+  members: readonly Member[],
+): MixtureRow[] {
+  const missing = members.flatMap(({ weight, reports }, site) =>
+    answers[site] === 0 && reports >= FEWEST_TO_FILL_IN ? { weight, ranks: bySite[site] } : [],
+  );
+  return rows.map((row, column) => ({
+    ...row,
+    rank: row.rank + sum(missing.map(({ weight, ranks }) => weight * (ranks[from + column] - row.rank))),
+  }));
 }
 
 /** The ε at which one site's answers would be as noisy as the reweighted ones. */
@@ -38,44 +57,47 @@ export function effectiveEpsilon(members: readonly Member[], fallback: number): 
 }
 
 /**
- * Fits a rank to each threshold and an offset to each site. The offsets' weighted mean is 0, so the rows' weighted mean
- * is exactly the stratified estimate, right or wrong as they may be: they only even out the mix from row to row.
+ * Fits a rank to each threshold and an offset to each site, counting every answer by its precision. The whole band is
+ * then moved by the sites' offsets, counted by their weights. So a small site with a large weight spreads its noise
+ * over the band, where `precision` allows for it, and does not spoil the few rows at which it happened to answer.
  */
 function rowsOf({ columns, answers, precision }: Band, members: readonly Member[]): MixtureRow[] {
-  const present = sum(members.map(({ weight }, site) => (answers[site] > 0 ? weight : 0)));
-  const perAnswer = members.map(({ weight }, site) => (answers[site] > 0 ? weight / present / answers[site] : 0));
-  const masses = columns.map(({ cells }) => sum(cells.map((cell) => perAnswer[cell.site] * cell.answers)));
+  const worths = members.map((member) => 1 / (noiseOf(member) + 1 / 4));
+  const masses = columns.map(({ cells }) => sum(cells.map((cell) => worths[cell.site] * cell.answers)));
   const totals = columns.map(({ cells }) =>
     cells.map((cell) => cell.answers * members[cell.site].channel.decode(cell.yes / cell.answers)),
   );
-  const ranksGiven = (offsets: readonly number[]): number[] =>
+  const ranksGiven = (offsets: Float64Array): number[] =>
     columns.map(({ cells }, column) => {
       let total = 0;
       cells.forEach((cell, at) => {
-        total += perAnswer[cell.site] * (totals[column][at] - cell.answers * offsets[cell.site]);
+        total += worths[cell.site] * (totals[column][at] - cell.answers * offsets[cell.site]);
       });
-      return masses[column] > 0 ? total / masses[column] : 0;
+      return total / masses[column];
     });
-  const offsetsGiven = (ranks: readonly number[]): number[] => {
+  const excessOver = (ranks: readonly number[]): Float64Array => {
     const excess = new Float64Array(members.length);
     columns.forEach(({ cells }, column) => {
       cells.forEach((cell, at) => {
         excess[cell.site] += totals[column][at] - cell.answers * ranks[column];
       });
     });
-    const offsets = members.map(
-      (member, site) => excess[site] / (answers[site] + (noiseOf(member) + 1 / 4) / OFFSET_VARIANCE),
-    );
-    const centre = sum(offsets.map((offset, site) => offset * perAnswer[site] * answers[site]));
-    return offsets.map((offset) => offset - centre);
+    return excess;
   };
 
-  let ranks = ranksGiven(members.map(() => 0));
-  for (let sweep = 0; sweep < SWEEPS && columns.length > 1; sweep++) ranks = ranksGiven(offsetsGiven(ranks));
+  let ranks = ranksGiven(new Float64Array(members.length));
+  for (let sweep = 0; sweep < SWEEPS && columns.length > 1; sweep++) {
+    const shrunk = (excess: number, site: number): number =>
+      excess / (answers[site] + 1 / worths[site] / OFFSET_VARIANCE);
+    ranks = ranksGiven(excessOver(ranks).map(shrunk));
+  }
+  const present = sum(members.map(({ weight }, site) => (answers[site] > 0 ? weight : 0)));
+  const shift = sum(excessOver(ranks).map((excess, site) => (members[site].weight * excess) / (answers[site] || 1)));
+  const mass = sum(masses);
   return columns.map(({ threshold, round }, column) => ({
     threshold,
     round,
-    rank: ranks[column],
-    precision: precision * masses[column],
+    rank: ranks[column] + shift / present,
+    precision: (precision * masses[column]) / mass,
   }));
 }

@@ -9,27 +9,32 @@ interface Run {
   positions: number;
 }
 
-/**
- * The combined population's rank at each column, from a rising fit to each site's own answers. It is noisy, and serves
- * only to tell how far apart two thresholds are.
- */
-export function roughRanks(columns: readonly Column[], members: readonly Member[]): Float64Array {
+/** Ranks at each column, from a rising fit to each site's own answers. They are noisy, and no interval rests on them. */
+export interface RoughRanks {
+  readonly combined: Float64Array;
+  readonly bySite: readonly Float64Array[];
+}
+
+export function roughRanks(columns: readonly Column[], members: readonly Member[]): RoughRanks {
   const fits = members.map((): Run[] => []);
   columns.forEach(({ cells }, position) => {
     for (const { site, answers, yes } of cells)
       appendRising(fits[site], { answers, yes, positions: answers * position });
   });
-  const ranks = new Float64Array(columns.length);
-  members.forEach(({ weight, channel }, site) => {
+  const combined = new Float64Array(columns.length);
+  const bySite = members.map(({ weight, channel }, site) => {
+    const ranks = new Float64Array(columns.length);
     const centres = [-1, ...fits[site].map((run) => run.positions / run.answers), columns.length];
     const heights = [0, ...fits[site].map((run) => clamp(channel.decode(run.yes / run.answers), 0, 1)), 1];
     for (let position = 0, next = 1; position < columns.length; position++) {
       while (centres[next] < position) next++;
       const share = (position - centres[next - 1]) / (centres[next] - centres[next - 1]);
-      ranks[position] += weight * (heights[next - 1] + share * (heights[next] - heights[next - 1]));
+      ranks[position] = heights[next - 1] + share * (heights[next] - heights[next - 1]);
+      combined[position] += weight * ranks[position];
     }
+    return ranks;
   });
-  return ranks;
+  return { combined, bySite };
 }
 
 function appendRising(runs: Run[], run: Run): void {

@@ -16,6 +16,8 @@ import { type Bounds, hull, Target, UNBOUNDED } from "../../quantile/target.js";
 import { effectiveEpsilon, type MixtureRow, mixtureRows } from "./mixture.js";
 import { ownQuantiles } from "./own-quantiles.js";
 import { type Member, Roster, type RosterSnapshot } from "./roster.js";
+import { type RoughRanks, roughRanks } from "./rough-ranks.js";
+import { scoutThresholds } from "./scouts.js";
 import { type Column, SiteTally, type SiteTallySnapshot } from "./site-tally.js";
 import { siteWarnings } from "./warnings.js";
 
@@ -24,6 +26,8 @@ const GROWTH = 0.15;
 const LARGEST_ROUND = 1_000_000;
 /** In answers without noise. */
 const SMALLEST_ROUND = 48;
+/** For each seat of a scout. */
+const SEATS_PER_PROBE = 3;
 /** A site is slow if it has under a tenth of its due, or none of the latest half; but only where so many were due. */
 const SLOW = { share: 0.1, due: 40 };
 
@@ -37,6 +41,7 @@ export interface StratifiedSnapshot {
 interface View {
   readonly members: readonly Member[];
   readonly columns: readonly Column[];
+  readonly rough: RoughRanks;
   readonly search: QuantileSearch;
 }
 
@@ -62,11 +67,14 @@ export class StratifiedEstimator implements Estimator<SiteThresholdQuery, Strati
   }
 
   plan(): RoundPlan<SiteThresholdQuery> {
-    const { members, search } = this.#viewed();
+    const { members, columns, rough, search } = this.#viewed();
     const smallest = clamp(SMALLEST_ROUND / search.target.channel.signal ** 2, 60, 2000);
     const reports = this.#roster.leftOut + sum(members.map((member) => member.reports));
+    const probes = search.nextThresholds();
+    const scouts = members.length > 1 ? scoutThresholds(columns, rough.combined, this.#tau, reports) : [];
     return {
-      queries: search.nextThresholds().map((threshold) => this.#roster.queryAt(threshold)),
+      queries: [...probes, ...scouts].map((threshold) => this.#roster.queryAt(threshold)),
+      shares: [...probes.map(() => SEATS_PER_PROBE), ...scouts.map(() => 1)],
       answers: Math.ceil(clamp(GROWTH * reports, smallest, LARGEST_ROUND)),
     };
   }
@@ -123,8 +131,9 @@ export class StratifiedEstimator implements Estimator<SiteThresholdQuery, Strati
     if (this.#view) return this.#view;
     const members = this.#roster.members();
     const columns = this.#tally.columns();
-    const rows = mixtureRows(columns, members, this.#tau, !this.#roster.declared);
-    this.#view = { members, columns, search: this.#searchOf(rows, members, this.#tau) };
+    const rough = roughRanks(columns, members);
+    const rows = mixtureRows(columns, rough, members, this.#tau, !this.#roster.declared);
+    this.#view = { members, columns, rough, search: this.#searchOf(rows, members, this.#tau) };
     return this.#view;
   }
 
@@ -154,13 +163,15 @@ export class StratifiedEstimator implements Estimator<SiteThresholdQuery, Strati
 
     // The absent sites' values may all lie below the quantile, or all above it. Each makes it another of the rest.
     const heard = members.map((member) => ({ ...member, weight: member.reports && member.weight / (1 - absent) }));
-    const rows = mixtureRows(columns, heard, this.#tau, false);
+    const rows = mixtureRows(columns, roughRanks(columns, heard), heard, this.#tau, false);
     const [lowest, middle, highest] = [(this.#tau - absent) / (1 - absent), this.#tau, this.#tau / (1 - absent)].map(
       (tau) => (tau > 0 && tau < 1 ? withoutDrift(this.#searchOf(rows, heard, tau).assessment()) : undefined),
     );
     const widest = (kind: "interval" | "live"): Bounds =>
       hull([(lowest?.[kind] ?? UNBOUNDED)[0], (highest?.[kind] ?? UNBOUNDED)[1]], middle?.[kind] ?? UNBOUNDED);
-    return { value: middle?.value ?? null, interval: widest("interval"), live: widest("live"), settled: false };
+    const negligible = absent < search.target.floor(search.answers);
+    const settled = negligible && [lowest, middle, highest].every((assessment) => assessment?.settled);
+    return { ...middle, value: middle?.value ?? null, interval: widest("interval"), live: widest("live"), settled };
   }
 
   #slowSites(members: readonly Member[]): Member[] {

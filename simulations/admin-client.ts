@@ -35,8 +35,10 @@ export class AdminClient {
     return this.#call("GET", "");
   }
 
-  show(id: string): Promise<StudyResult> {
-    return this.#call("GET", `/${encodeURIComponent(id)}`);
+  /** @param target In a study that borrows, another site to read as the target. */
+  show(id: string, target?: string): Promise<StudyResult> {
+    const query = target === undefined ? "" : `?${new URLSearchParams({ target })}`;
+    return this.#call("GET", `/${encodeURIComponent(id)}${query}`);
   }
 
   predict(id: string, request: PredictionRequest): Promise<PredictedResult> {

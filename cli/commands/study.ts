@@ -19,6 +19,7 @@ type Pairs = Readonly<Record<string, string>>;
 interface ShowFlags extends Flags {
   readonly at?: Pairs;
   readonly contrast?: Pairs;
+  readonly target?: string;
 }
 
 /** Gathers a flag that may be repeated. `pattern` cuts each into a name and a value. */
@@ -72,6 +73,12 @@ export function addStudy(program: Command): void {
         "Give NAME=WEIGHT, such as distance=100 or plan=pro=1.",
       ).conflicts("at"),
     )
+    .addOption(
+      new Option("--target <SITE>", "in a study that borrows, read another site as the target").conflicts([
+        "at",
+        "contrast",
+      ]),
+    )
     .action(show);
   subcommand("close <ID>", "stop taking reports, for good", "close delay").action(async (id: string, flags: Flags) => {
     const result = await adminOf(flags.server).close(id);
@@ -87,10 +94,10 @@ export function addStudy(program: Command): void {
   );
 }
 
-async function show(id: string, { server, json, at, contrast }: ShowFlags): Promise<void> {
+async function show(id: string, { server, json, at, contrast, target }: ShowFlags): Promise<void> {
   const request = at ? { at } : contrast && { contrast };
   if (!request) {
-    const result = await adminOf(server).show(id);
+    const result = await adminOf(server).show(id, target);
     return printEither(json, result, () => formatResult(result));
   }
   const result = await adminOf(server).predict(id, request);

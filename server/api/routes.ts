@@ -8,6 +8,7 @@ import { type PredictedResult, predict } from "../inference/prediction.js";
 import type { Studies } from "../pipeline/studies.js";
 import type { StudyPipeline } from "../pipeline/study-pipeline.js";
 import { isSameToken } from "./admin-token.js";
+import { resultForTarget } from "./retarget.js";
 import { csvOf } from "./study-csv.js";
 import { exportOf } from "./study-export.js";
 
@@ -60,7 +61,10 @@ export function serveApi(app: FastifyInstance, studies: Studies, adminToken: str
       const { study } = await studies.create(parseStudySpec(body));
       return reply.code(201).send(study.state.result());
     });
-    admin.get<ById>("/v1/studies/:id", ({ params }) => find(params.id).study.state.result());
+    admin.get<ById & { Querystring: { target?: unknown } }>("/v1/studies/:id", ({ params, query }) => {
+      const { state } = find(params.id).study;
+      return query.target === undefined ? state.result() : resultForTarget(state, query.target);
+    });
     admin.get<ById & { Querystring: { format?: unknown } }>("/v1/studies/:id/export", ({ params, query }, reply) => {
       const { format = "json" } = query;
       if (format !== "json" && format !== "csv") throw new SottoError("bad-option", '"format" must be json or csv.');

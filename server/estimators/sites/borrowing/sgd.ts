@@ -1,5 +1,6 @@
-import { clamp } from "../../../../shared/math/scalars.js";
+import { clamp, sum } from "../../../../shared/math/scalars.js";
 import { BitRandomizer } from "../../../../shared/mechanisms/randomized-response.js";
+import { mixBits } from "../../../../shared/random/seeded.js";
 import { type QuantileSpec, tausOf } from "../../../../shared/studies/quantile.js";
 import type { Findings, Warning } from "../../../../shared/studies/result.js";
 import type { SiteThresholdQuery } from "../../../../shared/studies/site-query.js";
@@ -45,22 +46,25 @@ export class BorrowingSgd implements Estimator<SiteThresholdQuery, SgdSnapshot> 
   }
 
   plan(): RoundPlan<SiteThresholdQuery> {
-    const queries = Array.from({ length: this.#chains }, (_, chain) =>
-      this.#roster.query((site) => site.iterateOf(chain)),
+    const sites = [...this.#roster.members.values()];
+    // Rounds are short and all dealt alike, so without a turn, a site that comes at fixed times would feed few chains.
+    const turn = mixBits(this.#roster.unplaced + sum(sites.map(({ reports }) => reports))) % this.#chains;
+    const queries = Array.from({ length: this.#chains }, (_, query) =>
+      this.#roster.query((site) => site.iterateOf((query + turn) % this.#chains)),
     );
     // Any one site may take every seat, so the site with the largest step sets their number.
-    const step = Math.max(...[...this.#roster.members.values()].map((site) => site.largestStep));
+    const step = Math.max(...sites.map((site) => site.largestStep));
     const answers = this.#chains * clamp(Math.floor(IN_FLIGHT.steps / step), 1, IN_FLIGHT.answers);
-    return { queries, answers, seats: answers };
+    return { queries, answers, seats: answers, note: turn };
   }
 
   begin(): void {}
 
   absorb(batch: ReportBatch<SiteThresholdQuery>): void {
-    const { queries } = batch.round;
-    this.#roster.deal(batch, (site, position, chain, yes) => {
-      const { threshold, thresholds } = queries[chain];
-      site.update(chain, thresholds?.[position] ?? threshold, yes);
+    const { queries, note: turn } = batch.round;
+    this.#roster.deal(batch, (site, position, query, yes) => {
+      const { threshold, thresholds } = queries[query];
+      site.update((query + (turn as number)) % this.#chains, thresholds?.[position] ?? threshold, yes);
     });
   }
 

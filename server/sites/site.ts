@@ -1,3 +1,4 @@
+import { access, constants } from "node:fs/promises";
 import { type Logger, pino } from "pino";
 import { firstValueFrom, Subject } from "rxjs";
 import { SottoError } from "../../shared/errors.js";
@@ -75,6 +76,10 @@ async function fitHandlerOf(options: SiteOptions): Promise<(message: unknown) =>
     return () => {
       throw new SottoError("bad-option", `Site ${quote(name)} holds no table. Start it with --data FILE.`);
     };
+  // Its operator is here now, and may not be when the first fit comes.
+  await access(dataFile, constants.R_OK).catch((error: NodeJS.ErrnoException) => {
+    throw new SottoError("bad-file", `Site ${quote(name)} cannot read ${dataFile} (${error.code}). Check --data.`);
+  });
   // A site that only serves devices has no use for the table readers.
   const { tableHolder } = await import("../sparse/holder.js");
   return tableHolder({ name, dataFile, decimal, units, allowExactSums });

@@ -134,14 +134,13 @@ export function* checkShapes(
       }),
     );
   const allowed = new Set(spec.unlike?.map(looseName));
-  const suspects = [...fields.keys()].filter((field) => {
-    if (allowed.has(looseName(fields[field]))) return false;
-    const contrast = contrastOf((site) => [
-      surveys[site].means[field],
-      Math.sqrt(surveys[site].squares[field] / surveys[site].rows),
-    ]);
-    return field === 0 || (contrast?.size ?? 0) > SUSPECT;
+  const plainSizes = fields.map((name, field) => {
+    if (allowed.has(looseName(name))) return 0;
+    const spreadAt = ({ squares, rows }: Survey): number => Math.sqrt(squares[field] / rows);
+    return contrastOf((site) => [surveys[site].means[field], spreadAt(surveys[site])])?.size ?? 0;
   });
+  const suspects = [...fields.keys()].filter((field) => plainSizes[field] > SUSPECT);
+  if (suspects.length === 0) return [];
   const round = sites.map((site) => ({ site, request: { step: "bulk" as const, fields, of: suspects } }));
   const bulks = yield* ask(round, vectorOf(2 * suspects.length));
 
@@ -153,8 +152,8 @@ export function* checkShapes(
     const message =
       `At site ${quote(odd.site)}, column ${quote(fields[field])} has a ${what} of ${formatNumber(odd[what])}, against ` +
       `${formatNumber(usual[what])} at site ${quote(usual.site)}. If their units differ, convert it. If the ` +
-      'difference is real, list the column in "unlike"; if it is an identifier, in "exclude".';
-    if (size > WILD) throw new SottoError("bad-file", message);
+      'difference is real, list the column in "unlike". If it is an identifier, leave it out.';
+    if (Math.min(size, plainSizes[field]) > WILD) throw new SottoError("bad-file", message);
     warnings.push({ code: "unlike-sites", message });
   }
   return warnings.slice(0, NAMES_SHOWN);

@@ -5,11 +5,10 @@ import { bandwidthRate, scaleShare, supportOf } from "./design.js";
 import { MAX_BLOCK } from "./messages.js";
 import type { Federation, Point, Rounds } from "./rounds.js";
 
-/** Up to this many features, with this many rows in the thinner tail for each, intervals adjust for all of them. */
+/** Up to this many features, intervals adjust for all of them if there are enough rows. */
 const FEW_FEATURES = 60;
-const TAIL_ROWS_PER_FEATURE = 10;
 /** With fewer rows in the thinner tail for each column of the block, the normal approximation fails. */
-const LEAST_TAIL_ROWS = 5;
+const LEAST_TAIL_ROWS = 10;
 /** A column's curvature must rest on about this many rows. */
 const LEAST_NEAR_ROWS = 8;
 const MAX_NEWTON_STEPS = 12;
@@ -75,7 +74,7 @@ export function* infer(federation: Federation, penalized: Point): Rounds<Inferen
   const { frame, rows, width } = federation;
   const all = [...penalized.coefficients.keys()];
   const tailRows = rows * Math.min(frame.tau, 1 - frame.tau);
-  const adjustedFor = width - 1 <= FEW_FEATURES && tailRows >= TAIL_ROWS_PER_FEATURE * width ? "all" : "selected";
+  const adjustedFor = width - 1 <= FEW_FEATURES && tailRows >= LEAST_TAIL_ROWS * width ? "all" : "selected";
   const block = [...new Set([...supportOf(penalized.coefficients), ...(adjustedFor === "all" ? all : [])])];
   const none = (obstacle: Obstacle): Inference => ({ adjustedFor, columns: all.map(() => obstacle) });
   if (block.length > MAX_BLOCK || tailRows < LEAST_TAIL_ROWS * block.length) return none("too-few-rows");

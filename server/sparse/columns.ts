@@ -9,7 +9,9 @@ import { NumberColumn } from "../../shared/tables/number-column.js";
 import { FileFault, type Peeked, peek, readSource } from "../../shared/tables/source.js";
 import { decodeText } from "../../shared/tables/text.js";
 
-const SAMPLE_LENGTH: number = 1 << 20;
+const SAMPLE_LENGTH: number = 1 << 19;
+/** Finding the layout parses its text once for each delimiter, which is slow in a wide table. */
+const LAYOUT_LENGTH: number = 1 << 17;
 const SAMPLE_ROWS = 200;
 const JSON_ROWS: RegExp = /^\s*(?:\[\s*)?(?:\{|\/[/*])/;
 
@@ -45,7 +47,7 @@ async function sampleOf(bytes: Peeked<Buffer>, clue: string): Promise<Sample> {
 }
 
 function sampleCsv(head: string, clue: string): Sample {
-  const { delimiter, linesAbove } = findLayout(head, [clue]);
+  const { delimiter, linesAbove } = findLayout(head.slice(0, LAYOUT_LENGTH), [clue]);
   const text = head.split("\n").slice(linesAbove).join("\n");
   // The sample may end inside a row. Faults are left to the reader of the whole file.
   const options = { ...csvOptions(delimiter), to: SAMPLE_ROWS, skip_empty_lines: true, skip_records_with_error: true };

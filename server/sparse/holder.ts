@@ -21,7 +21,10 @@ export interface HolderOptions {
 export function tableHolder(options: HolderOptions): (message: unknown) => Promise<unknown> {
   const { name, dataFile, decimal, units = {}, allowExactSums } = options;
   const site = `Site ${quote(name)}`;
-  let held: { readonly key: string; readonly table: Promise<SiteTable> } | undefined;
+  const latestColumns = keepingLatest<Columns>();
+  const latestTable = keepingLatest<SiteTable>();
+  /** As of the start of the latest fit, so that a file which is edited is read again, but never in mid-fit. */
+  let version: Promise<string> | undefined;
 
   const describe = async (outcome: string): Promise<Columns> => {
     const { numeric, other } = await listColumns(dataFile, outcome).catch(withoutCells(site, []));
@@ -45,17 +48,6 @@ export function tableHolder(options: HolderOptions): (message: unknown) => Promi
     return new SiteTable(name, table, fields, table.skipped);
   };
 
-  const tableOf = async (fields: readonly string[], mayBeStale: boolean): Promise<SiteTable> => {
-    const file = mayBeStale ? await versionOf(dataFile) : held?.key.split("\n", 1)[0];
-    const key = `${file}\n${JSON.stringify(fields)}`;
-    if (held?.key !== key) held = { key, table: load(fields) };
-    const { table } = held;
-    return table.catch((error) => {
-      if (held?.table === table) held = undefined;
-      throw error;
-    });
-  };
-
   return async (message) => {
     if (!allowExactSums) {
       const fix = 'Its operator can start it with --allow-exact-sums, or you can leave it out with "sites".';
@@ -64,13 +56,28 @@ export function tableHolder(options: HolderOptions): (message: unknown) => Promi
     const { data: request } = fitRequest.safeParse(message);
     if (!request)
       throw new SottoError("malformed", `${site} does not know this request. Run one version on both sides.`);
-    if (request.step === "columns") return describe(request.outcome);
-    const table = await tableOf("frame" in request ? request.frame.fields : request.fields, request.step === "survey");
-    return table.answer(request);
+    if (request.step === "columns" || !version) version = versionOf(dataFile);
+    const file = await version;
+    if (request.step === "columns") return latestColumns([file, request.outcome], () => describe(request.outcome));
+    const { fields } = "frame" in request ? request.frame : request;
+    return (await latestTable([file, ...fields], () => load(fields))).answer(request);
   };
 }
 
-/** A fit begins with a survey, which reads the file again if this has changed. */
+/** A cache of one value, which forgets a failure. */
+function keepingLatest<Value>(): (key: readonly string[], make: () => Promise<Value>) => Promise<Value> {
+  let latest: { readonly key: readonly string[]; readonly value: Promise<Value> } | undefined;
+  return (key, make) => {
+    if (latest?.key.length !== key.length || latest.key.some((part, index) => part !== key[index]))
+      latest = { key, value: make() };
+    const { value } = latest;
+    return value.catch((error) => {
+      if (latest?.value === value) latest = undefined;
+      throw error;
+    });
+  };
+}
+
 async function versionOf(path: string): Promise<string> {
   const found = await stat(path).catch(() => undefined);
   return `${found?.size} ${found?.mtimeMs}`;

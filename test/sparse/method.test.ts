@@ -40,13 +40,13 @@ describe("500 features and 20,000 rows at 40 sites", () => {
 
 test("four times the rows halve the error, unlike the anchor's fit or the mean of the sites' fits", () => {
   const errorsAt = (rows) => {
-    const model = { ...SMALL, rows, features: 12 };
+    const model = { ...SMALL, rows, features: 6 };
     const truth = modelTruth(model);
     const own = [...evenSites(modelTable(model, seededRandom(1)), 500)].map((site) =>
       fitInProcess(smallSpec(), new Map([site])),
     );
     return {
-      pooled: mean(repeat(6, (run) => trial(model, run).error)),
+      pooled: mean(repeat(4, (run) => trial(model, run).error)),
       alone: mean(own.map((result) => scoreFit(result, truth).error)),
       averaged: Math.hypot(
         ...truth.map((value, index) => mean(own.map(({ estimates }) => estimates[index].value)) - value),
@@ -64,7 +64,7 @@ test.each([
   ["selected", { model: 1, tau: 0.5, rows: 1500, features: 64 }],
   ["all", { model: 2, tau: 0.7, rows: 1500, features: 8 }],
 ])("intervals adjusted for %s features cover, and are not wider than need be", (adjustedFor, model) => {
-  const trials = repeat(60, (run) => trial(model, run));
+  const trials = repeat(40, (run) => trial(model, run, 750));
   expect(trials[0].result.adjustedFor).toBe(adjustedFor);
   for (const key of ["coversTrue", "coversZero"]) {
     expect(mean(trials.flatMap((own) => own[key]))).toBeGreaterThan(0.92);

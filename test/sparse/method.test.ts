@@ -46,7 +46,7 @@ test("four times the rows halve the error, unlike the anchor's fit or the mean o
       fitInProcess(smallSpec(), new Map([site])),
     );
     return {
-      pooled: mean(repeat(4, (run) => trial(model, run).error)),
+      pooled: mean(repeat(12, (run) => trial(model, run).error)),
       alone: mean(own.map((result) => scoreFit(result, truth).error)),
       averaged: Math.hypot(
         ...truth.map((value, index) => mean(own.map(({ estimates }) => estimates[index].value)) - value),

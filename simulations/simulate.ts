@@ -8,7 +8,7 @@ import type { StudyResult } from "../shared/studies/result.js";
 import { recordAt, type Table } from "../shared/tables/table.js";
 import type { AdminClient } from "./admin-client.js";
 import { type ArrivalOrder, arrivals } from "./arrivals.js";
-import { type Federation, federationOf } from "./fleet/federation.js";
+import { bunchedBySite, type Federation, federationOf } from "./fleet/federation.js";
 import { Fleet } from "./fleet/fleet.js";
 import type { Faults, Tally } from "./fleet/orders.js";
 import { type RunningSites, startSites } from "./site-processes.js";
@@ -45,6 +45,7 @@ export interface Simulation extends StudyResult {
 /** A server that is away for longer than this is taken to be gone. */
 const RESTART_PATIENCE_MS = 120_000;
 const POLL_MS = 250;
+const MANY_SITES = 10;
 /** Sums that have not come after this long belong to a window that has expired. */
 const SUMS_PATIENCE_MS = 15_000;
 
@@ -100,7 +101,10 @@ async function run(
     const devices = options.devices ?? table.rowCount;
     const urls = new Map(sites?.sites.map(({ name, url }) => [name, url]));
     const siteOf = federation && ((record: DeviceRecord) => urls.get(federation.siteOf(record)) as string);
-    const tally = await fleet.run({ ...options, spec, devices, siteOf, nextRecord: () => recordAt(table, nextRow()) });
+    const inTurn = (): DeviceRecord => recordAt(table, nextRow());
+    const bunched = federation && urls.size > MANY_SITES && order === "shuffled" && !spec.window;
+    const nextRecord = bunched ? bunchedBySite(federation, devices, inTurn) : inTurn;
+    const tally = await fleet.run({ ...options, spec, devices, siteOf, nextRecord });
     // A close collects from connected sites only, and just after the server's restart there are none.
     for (let waited = 0; sites && running && waited < SUMS_PATIENCE_MS; waited += POLL_MS) {
       if ((await patientAdmin.show(spec.id)).reports >= tally.sent) break;

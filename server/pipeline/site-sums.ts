@@ -9,7 +9,9 @@ export type SiteSumsSnapshot = (readonly [key: string, counts: Counts])[];
 
 const BATCH_REPORTS = 10_000;
 
-function keyOf({ round, log, site }: SumsEntry): string {
+type Source = Pick<SumsEntry, "round" | "log" | "site">;
+
+function keyOf({ round, log, site }: Source): string {
   return `${round} ${log} ${site}`;
 }
 
@@ -19,6 +21,10 @@ export class SiteSums {
 
   constructor(snapshot: SiteSumsSnapshot = []) {
     this.#counts = new Map(snapshot);
+  }
+
+  answersFrom(source: Source): number {
+    return this.#counts.get(keyOf(source))?.answers.reduce((total, count) => total + count, 0) ?? 0;
   }
 
   /** How many answers are new: 0 for a repeat or an older copy, and undefined if no log could have said both. */

@@ -78,6 +78,6 @@ export function leadSites(hub: SiteHub, studies: Studies, serverId: string, logg
     if (!(await storeSums(pipeline, site, message))) return { status: "closed" };
     const own = offers.get(pipeline) ?? new Offers(pipeline);
     offers.set(pipeline, own);
-    return (await own.offerTo(site)) ?? { status: "stored" };
+    return (await own.offerTo(site, message.log)) ?? { status: "stored" };
   });
 }

@@ -15,7 +15,7 @@ export class Offers {
     this.#pipeline = pipeline;
   }
 
-  async offerTo(site: string): Promise<Offer | undefined> {
+  async offerTo(site: string, log: string): Promise<Offer | undefined> {
     const { state } = this.#pipeline.study;
     if (state.needsRound || state.needsWindow(Date.now())) await this.#pipeline.settled();
     if (!(state.closed || state.window.sums))
@@ -24,6 +24,9 @@ export class Offers {
     if (state.closed || !(window.sums && openRound)) return undefined;
     const { index, queries, shares, answers } = openRound.round;
     const missing = Math.max(1, answers - openRound.answered);
+    // A site that keeps coming back doubles its part, so that a large one among many small needs few trips.
+    const earned = window.sums.answersFrom({ round: index, log, site });
+    const share = Math.max(Math.ceil(answers / this.#countActive(site)), earned);
     return {
       status: "open",
       window: window.index,
@@ -35,7 +38,7 @@ export class Offers {
         ...questionFor(query, site),
       })),
       shares: shares && [...shares],
-      allowance: Math.min(missing, Math.ceil(answers / this.#countActive(site)), MAX_ALLOWANCE),
+      allowance: Math.min(missing, share, MAX_ALLOWANCE),
       reserve: Math.min(answers, MAX_ALLOWANCE),
     };
   }

@@ -2,6 +2,7 @@ import { readCategory } from "../../client/responders/responder.js";
 import { includesSite } from "../../server/sites/lead.js";
 import { isSiteName } from "../../server/sites/protocol.js";
 import { SottoError } from "../../shared/errors.js";
+import { groupBy } from "../../shared/group-by.js";
 import type { DeviceRecord } from "../../shared/studies/kind.js";
 import type { StudySpec } from "../../shared/studies/registry.js";
 import { MAX_SITE_NAME_BYTES, MAX_SITES } from "../../shared/studies/site-query.js";
@@ -15,6 +16,9 @@ export interface Federation {
   readonly table: Table;
   siteOf(record: DeviceRecord): string;
 }
+
+const STRETCH_SHARE = 1 / 12;
+const LONGEST_STRETCH = 100_000;
 
 /** Undefined for a study without sites. */
 export function federationOf(spec: StudySpec, table: Table): Federation | undefined {
@@ -38,6 +42,27 @@ export function federationOf(spec: StudySpec, table: Table): Federation | undefi
     names: names.sort(),
     table: names.length === found.size ? table : rowsWhere(table, (row) => members.has(siteAt(row))),
     siteOf: (record) => readCategory(record, field) as string,
+  };
+}
+
+/**
+ * The same devices, with those of one site next to each other within each short stretch, so that hundreds of sites still
+ * get batches. A stretch is a small part of the run so far, and so every round sees all sites in their proportions.
+ */
+export function bunchedBySite(
+  { siteOf }: Federation,
+  devices: number,
+  nextRecord: () => DeviceRecord,
+): () => DeviceRecord {
+  let stretch: DeviceRecord[] = [];
+  let drawn = 0;
+  return () => {
+    if (stretch.length === 0) {
+      const length = Math.min(Math.floor(drawn * STRETCH_SHARE) + 1, LONGEST_STRETCH, devices - drawn);
+      stretch = groupBy(Array.from({ length }, nextRecord), siteOf).flat();
+      drawn += length;
+    }
+    return stretch.pop() as DeviceRecord;
   };
 }
 

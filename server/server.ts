@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { type Logger, pino } from "pino";
 import { storedAdminToken } from "./api/admin-token.js";
+import { serveFits } from "./api/fit-routes.js";
 import { serveMonitoring } from "./api/monitoring-routes.js";
 import { serveApi } from "./api/routes.js";
 import { serveSites } from "./api/site-routes.js";
@@ -52,6 +53,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
   leadSites(sites, studies, credentials.serverId, logger);
   serveApi(app, studies, adminToken);
   serveSites(app, sites, credentials, adminToken);
+  serveFits(app, sites, dataDir, adminToken);
   serveMonitoring(app, studies, sockets.of("/"), adminToken);
   serveDashboard(app, sockets, studies, adminToken);
   serveBrowserSdk(app);

@@ -12,8 +12,11 @@ import { Roster, type RosterSnapshot } from "./roster.js";
 
 export type SgdSnapshot = RosterSnapshot<ChainsSnapshot>;
 
-/** A chain's answers in flight: their steps may add up to `steps`. `answers` limits the harm to a site that is new. */
-const IN_FLIGHT = { steps: 0.25, answers: 16 };
+/**
+ * A chain's answers in flight: their steps may add up to `steps`. A silent site cannot slow the others below `least`,
+ * and a new one gets no more than `most` at its first threshold.
+ */
+const IN_FLIGHT = { steps: 1, least: 4, most: 16 };
 /** In a tail, or with much noise, short chains are biased: there, a few long ones do better. */
 const CHAINS = { usual: 10, few: 4, tail: 0.2, signal: 0.4 };
 
@@ -54,7 +57,7 @@ export class BorrowingSgd implements Estimator<SiteThresholdQuery, SgdSnapshot> 
     );
     // Any one site may take every seat, so the site with the largest step sets their number.
     const step = Math.max(...sites.map((site) => site.largestStep));
-    const answers = this.#chains * clamp(Math.floor(IN_FLIGHT.steps / step), 1, IN_FLIGHT.answers);
+    const answers = this.#chains * clamp(Math.floor(IN_FLIGHT.steps / step), IN_FLIGHT.least, IN_FLIGHT.most);
     return { queries, answers, seats: answers, note: turn };
   }
 

@@ -7,7 +7,7 @@ import { forecast, parseGoal } from "../forecast/forecast.js";
 import { type PredictedResult, predict } from "../inference/prediction.js";
 import type { Studies } from "../pipeline/studies.js";
 import type { StudyPipeline } from "../pipeline/study-pipeline.js";
-import { isSameToken } from "./admin-token.js";
+import { requireAdmin } from "./admin-token.js";
 import { resultForTarget } from "./retarget.js";
 import { csvOf } from "./study-csv.js";
 import { exportOf } from "./study-export.js";
@@ -48,10 +48,7 @@ export function serveApi(app: FastifyInstance, studies: Studies, adminToken: str
   };
 
   app.register(async (admin) => {
-    admin.addHook("onRequest", async ({ headers }) => {
-      if (isSameToken(/^Bearer +(.+)$/i.exec(headers.authorization ?? "")?.[1], adminToken)) return;
-      throw new SottoError("unauthorized", 'The admin token is missing or wrong. Send "Authorization: Bearer TOKEN".');
-    });
+    admin.addHook("onRequest", requireAdmin(adminToken));
     admin.post("/v1/plan", ({ body }) => {
       if (isObject(body) && "spec" in body) return forecast(parseStudySpec(body.spec), parseGoal(body));
       throw new SottoError("malformed", 'Send { "spec": …, "devices": N } or { "spec": …, "precision": P }.');

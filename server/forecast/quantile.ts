@@ -54,7 +54,7 @@ export function quantileOutlook(spec: QuantileSpec, sample?: Sample): Outlook {
       sample
         ? "The fleet's values are like the sample's, and none is missing."
         : "Precision is in rank: ±0.01 at p90 means between p89 and p91. What that is in your units depends on the data. No value is missing.",
-      "The distribution is smooth near the quantile; a gap or an undeclared grid can make intervals two to three times wider.",
+      "The distribution is smooth near the quantile; a gap or heavy ties can make intervals two to three times wider.",
       "Up to about four times the devices that it takes to settle, live is often much wider, or open.",
       ...(spec.sites ? [sitesAssumption(spec.sites, epsilon)] : []),
     ],

@@ -70,7 +70,7 @@ export function checkSites({ epsilon, tau, value, method, sites }: Surroundings,
   }
   if (method !== "sgd") refuseKeys(["schedule", "horizon", "chains"], 'needs "method": "sgd"');
   if (target === undefined) refuseKeys(["weighting", "shiftBound", "chains"], 'needs a "target" site to borrow for');
-  else refuseKeys(["schedule"], 'is for the combined population: leave out "target"');
+  else refuseKeys(["schedule", "horizon"], 'is for the combined population: leave out "target"');
 }
 
 export function siteThresholdTerms(query: SiteThresholdQuery): QueryTerms {

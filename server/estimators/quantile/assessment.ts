@@ -7,7 +7,7 @@ import { exactBounds } from "./exact-bounds.js";
 import type { Grid } from "./grid.js";
 import { LocalFit } from "./local-fit.js";
 import { fitLocalLine, type LocalLine } from "./local-line.js";
-import { MonotoneFit } from "./monotone-fit.js";
+import { MONOTONE_ALLOWANCE, MonotoneFit } from "./monotone-fit.js";
 import { probeBetween } from "./probe.js";
 import { answersIn, type Row, type Tally } from "./tally.js";
 import { type Bounds, hull, overlap, type Target, UNBOUNDED } from "./target.js";
@@ -60,8 +60,6 @@ const END_ROUNDING = 0.002;
 /** In standard errors. */
 const BRACKET = 2.8;
 const CLEAR_JUMP = 4;
-/** A monotone fit picks its own blocks, so it needs this many standard errors more than one normal test. */
-const MONOTONE_ALLOWANCE = 0.9;
 /** The exact bounds' share of `live`'s error rate. The rest goes to the asymptotic sequence. */
 const EXACT_SHARE = 0.3;
 /** What a line needs: rows within `reach` floors on both sides must be excluded by `evidence` standard errors. */

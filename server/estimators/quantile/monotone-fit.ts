@@ -2,6 +2,9 @@ import { nextUp } from "../../../shared/math/round-numbers.js";
 import type { Row } from "./tally.js";
 import type { Bounds } from "./target.js";
 
+/** A monotone fit picks its own blocks, so it needs this many standard errors more than one normal test. */
+export const MONOTONE_ALLOWANCE: number = 0.9;
+
 /** Neighbouring rows that the isotonic regression pools, and the deviance of this block with all behind it. */
 interface Block {
   readonly answers: number;

@@ -3,14 +3,11 @@ import { clamp } from "../../../../shared/math/scalars.js";
 import { type QuantileSpec, tausOf } from "../../../../shared/studies/quantile.js";
 import type { SiteFindings } from "../../../../shared/studies/result.js";
 import { toInterval } from "../../quantile/findings.js";
-import { MonotoneFit } from "../../quantile/monotone-fit.js";
+import { MONOTONE_ALLOWANCE, MonotoneFit } from "../../quantile/monotone-fit.js";
 import type { Row } from "../../quantile/tally.js";
 import { type Bounds, hull, Target, UNBOUNDED } from "../../quantile/target.js";
 import type { Member } from "./roster.js";
 import type { Column } from "./site-tally.js";
-
-/** A monotone fit picks its own blocks, so it needs this many standard errors more than one normal test. */
-const MONOTONE_ALLOWANCE = 0.9;
 
 /**
  * Each site's own quantile. The thresholds were chosen for the combined one, so this assumes only that the site's

@@ -1,12 +1,10 @@
 import type { StudyExport } from "../server/api/study-export.js";
 import type { PredictedResult, PredictionRequest } from "../server/inference/prediction.js";
-import { type ErrorCode, messageOf, SottoError } from "../shared/errors.js";
-import { isObject } from "../shared/guards.js";
+import { SottoError } from "../shared/errors.js";
 import { sleep } from "../shared/sleep.js";
 import type { StudySpec } from "../shared/studies/registry.js";
 import type { StudyResult } from "../shared/studies/result.js";
-
-const REQUEST_TIMEOUT_MS = 30_000;
+import { callApi } from "./api-call.js";
 
 /** The HTTP API, from the outside. */
 export class AdminClient {
@@ -65,54 +63,12 @@ export class AdminClient {
     const deadline = Date.now() + this.#patienceMs;
     for (;;) {
       try {
-        return (await this.#send(method, `/v1/studies${path}`, body)) as Reply;
+        return await callApi<Reply>({ url: this.url, adminToken: this.#token }, method, `/v1/studies${path}`, body);
       } catch (error) {
         const passing = error instanceof SottoError && (error.code === "unreachable" || error.code === "storage");
         if (!passing || Date.now() >= deadline) throw error;
         await sleep(200, this.#signal);
       }
     }
-  }
-
-  async #send(method: string, path: string, body: unknown): Promise<unknown> {
-    let response: Response;
-    let text: string;
-    try {
-      response = await fetch(this.url + path, {
-        method,
-        headers: { authorization: `Bearer ${this.#token}`, "content-type": "application/json" },
-        body: JSON.stringify(body),
-        signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS),
-      });
-      text = await response.text();
-    } catch (error) {
-      const cause = messageOf((error as Error).cause ?? error) || "connection refused";
-      throw new SottoError(
-        "unreachable",
-        `Cannot reach ${this.url} (${cause}). Start "sotto serve", or check --server.`,
-      );
-    }
-    const reply = parseOrUndefined(text);
-    if (response.ok && reply !== undefined) return reply;
-    if (response.status === 401) {
-      throw new SottoError(
-        "unauthorized",
-        `${this.url} rejected the admin token. Set SOTTO_ADMIN_TOKEN to the server's.`,
-      );
-    }
-    if (isObject(reply) && isObject(reply.error))
-      throw new SottoError(reply.error.code as ErrorCode, String(reply.error.message));
-    throw new SottoError(
-      "unreachable",
-      `${this.url} answered ${response.status}, not as a Sotto server does. Check --server.`,
-    );
-  }
-}
-
-function parseOrUndefined(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
   }
 }

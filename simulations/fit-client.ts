@@ -5,7 +5,8 @@ import { type ErrorCode, messageOf, SottoError } from "../shared/errors.js";
 import type { StoredFit } from "../shared/fits/result.js";
 import type { FitSpec } from "../shared/fits/spec.js";
 import { isObject } from "../shared/guards.js";
-import { connectedSites, type ServerAccess } from "./site-admin.js";
+import type { ServerAccess } from "./api-call.js";
+import { connectedSites } from "./site-admin.js";
 
 /** Runs a fit on a server. It does not use `fetch`, which gives up on an answer after five minutes. */
 export async function postFit(

@@ -5,8 +5,9 @@ import { join } from "node:path";
 import type { SiteOptions } from "../server/sites/site.js";
 import { SottoError } from "../shared/errors.js";
 import { quote } from "../shared/suggest.js";
+import type { ServerAccess } from "./api-call.js";
 import type { HostMessage } from "./fleet/site-host.js";
-import { connectedSites, issueCredential, revokeCredentials, type ServerAccess } from "./site-admin.js";
+import { connectedSites, issueCredential, revokeCredentials } from "./site-admin.js";
 
 /** With `port: 0` the site serves devices. */
 export type SiteSetup = Omit<SiteOptions, "server" | "token" | "dataDir" | "logger">;

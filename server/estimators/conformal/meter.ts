@@ -7,7 +7,6 @@ export type MeterBlocks = { reports: number; covered: number }[];
 
 const BLOCK_REPORTS = 1000;
 const BLOCKS = 20;
-export const METER_REPORTS: number = BLOCK_REPORTS * BLOCKS;
 /** With fewer, the noise's mean is not near enough to normal. */
 const FEWEST_REPORTS = 100;
 
